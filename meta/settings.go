@@ -1,0 +1,22 @@
+package meta
+
+// Settings is the one record about the vault as a whole.
+type Settings struct {
+	// VaultID is random, and tells this vault from all others.
+	VaultID  string `cbor:"1,keyasint"`
+	Zone     string `cbor:"2,keyasint"`
+	AuditOff bool   `cbor:"3,keyasint,omitempty"`
+	// InUse is set while the vault is open. Finding it set means that recovery is due.
+	InUse bool `cbor:"4,keyasint,omitempty"`
+}
+
+// Settings returns the zero value in a new catalog.
+func (tx *Tx) Settings() Settings {
+	if settings := tx.settings.get(tx, 0); settings != nil {
+		return *settings
+	}
+	return Settings{}
+}
+
+// SetSettings replaces the settings.
+func (tx *Tx) SetSettings(settings Settings) { tx.settings.add(0, &settings) }
