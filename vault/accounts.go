@@ -1,0 +1,118 @@
+package vault
+
+import (
+	"regexp"
+	"strings"
+
+	"ticketfs/meta"
+	"ticketfs/ticketauth"
+)
+
+// The accounts that every vault starts with, and keeps.
+const (
+	adminUser ticketauth.Principal = iota + 1
+	anonymousUser
+	publicGroup
+)
+
+type accountKind string
+
+const (
+	userAccount  accountKind = "user"
+	groupAccount accountKind = "group"
+	anyAccount   accountKind = "user or group"
+)
+
+func kindOfAccount(account *meta.Account) accountKind {
+	if account.IsGroup {
+		return groupAccount
+	}
+	return userAccount
+}
+
+var validAccountName = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN._@-]{0,62}$`)
+
+func checkAccountName(of accountKind, name string) error {
+	if !validAccountName.MatchString(name) {
+		return Invalid.Errorf("%q cannot be a %s's name: use up to 63 letters, digits and ._@-, starting with a letter or digit", clip(name), of)
+	}
+	return nil
+}
+
+// splitAccountName reads "name" or "name#zone".
+func splitAccountName(tx *meta.Tx, full string) (name, zone string) {
+	name, zone, hasZone := strings.Cut(full, "#")
+	if !hasZone {
+		zone = tx.Settings().Zone
+	}
+	return name, zone
+}
+
+func findAccount(tx *meta.Tx, full string, kind accountKind) (*meta.Account, error) {
+	name, zone := splitAccountName(tx, full)
+	var account *meta.Account
+	if validAccountName.MatchString(name) && validAccountName.MatchString(zone) {
+		account = tx.AccountNamed(zone, name)
+	}
+	if account == nil || (kind != anyAccount && kind != kindOfAccount(account)) {
+		return nil, NotFound.Errorf("there is no %s %q", kind, clip(full))
+	}
+	return account, nil
+}
+
+func linkedAccount(tx *meta.Tx, uid uint32) *meta.Account {
+	for account := range tx.Accounts() {
+		if account.OSUser != nil && *account.OSUser == uid {
+			return account
+		}
+	}
+	return nil
+}
+
+// addAccount makes an account for an admin, under a name that no user or group has.
+func (c *call) addAccount(full string, kind accountKind) (*meta.Account, error) {
+	if err := c.requireAdmin(); err != nil {
+		return nil, err
+	}
+	name, zone := splitAccountName(c.Tx, full)
+	if err := checkAccountName(kind, name); err != nil {
+		return nil, err
+	}
+	if zone != c.Settings().Zone {
+		return nil, NotFound.Errorf("there is no zone %q", clip(zone))
+	}
+	if taken := c.AccountNamed(zone, name); taken != nil {
+		return nil, Exists.Errorf("there is already a %s %q", kindOfAccount(taken), name)
+	}
+	return c.AddAccount(meta.Account{Name: name, Zone: zone, IsGroup: kind == groupAccount, Created: c.now}), nil
+}
+
+// editAccount returns an account for an admin to change. It refuses the ones that are built in.
+func (c *call) editAccount(name string, kind accountKind) (*meta.Account, error) {
+	if err := c.requireAdmin(); err != nil {
+		return nil, err
+	}
+	account, err := findAccount(c.Tx, name, kind)
+	if err != nil {
+		return nil, err
+	}
+	if account.ID <= publicGroup {
+		return nil, Invalid.Errorf("the %s %q is built in, and cannot be changed that way", kind, account.Name)
+	}
+	return c.EditAccount(account.ID), nil
+}
+
+const deletedSuffix = " (deleted)"
+
+// names returns the names of accounts, marking those that no longer exist.
+func (c *call) names(ids []ticketauth.Principal) []string {
+	names := make([]string, 0, len(ids))
+	for _, id := range ids {
+		if account := c.Account(id); account != nil && account.Deleted {
+			names = append(names, account.Name+deletedSuffix)
+		} else if account != nil {
+			names = append(names, account.Name)
+		}
+	}
+	return names
+}

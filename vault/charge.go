@@ -1,0 +1,99 @@
+package vault
+
+import (
+	"ticketfs/meta"
+	"ticketfs/ticketauth"
+)
+
+// payer returns the caller's ticket, or zero.
+func (c *call) payer() meta.TicketID {
+	if c.ticket == nil {
+		return 0
+	}
+	return c.ticket.ID
+}
+
+// afford refuses a cost that would take the caller's ticket past a limit.
+func (c *call) afford(cost ticketauth.Counts) error {
+	if c.ticket == nil {
+		return nil
+	}
+	_, err := c.ticket.Terms.Limits.Charge(c.Ticket(c.ticket.ID).Used, cost)
+	return ruleError(err)
+}
+
+// charge adds a cost, or a refund, to the caller's ticket. It commits with the change that it pays for.
+func (c *call) charge(cost ticketauth.Counts) error {
+	if err := c.afford(cost); err != nil {
+		return err
+	}
+	count(c.Tx, c.payer(), cost)
+	return nil
+}
+
+func count(tx *meta.Tx, id meta.TicketID, change ticketauth.Counts) {
+	if id == 0 || change == (ticketauth.Counts{}) {
+		return
+	}
+	if ticket := tx.Ticket(id); ticket != nil {
+		tx.SetCounts(id, ticket.Used.Plus(change))
+	}
+}
+
+// spentLastUse reports whether this call took the ticket's last use, which must not come back after
+// a power cut.
+func (c *call) spentLastUse() bool {
+	return c.ticket != nil && c.ticket.Terms.Limits.Spent(c.Ticket(c.ticket.ID).Used)
+}
+
+// nameCost is what one name of n counts for.
+func nameCost(n *meta.Node) ticketauth.Counts {
+	if n.IsCollection() {
+		return ticketauth.Counts{Collections: 1}
+	}
+	return ticketauth.Counts{Files: 1}
+}
+
+// extent is a file's size, and how far space is reserved for it.
+type extent struct{ size, reserved int64 }
+
+func extentOf(n *meta.Node) extent { return extent{size: n.Size, reserved: n.Reserved} }
+
+// paid is the length that has been charged for.
+func (e extent) paid() int64 { return max(e.size, e.reserved) }
+
+// resize gives an edited node its new extent, and charges or refunds the difference.
+func (c *call) resize(n *meta.Node, to extent) error {
+	from, cost := extentOf(n).paid(), int64(0)
+	if to.paid() > from {
+		n.Shares, cost = n.Shares.Grow(c.payer(), from, to.paid()), to.paid()-from
+	} else if to.paid() < from {
+		n.Shares, cost = n.Shares.Cut(c.payer(), to.paid())
+		cost = -cost
+	}
+	n.Size, n.Reserved = to.size, 0
+	if to.reserved > to.size {
+		n.Reserved = to.reserved
+	}
+	return c.charge(ticketauth.Counts{Bytes: cost})
+}
+
+// storedBy returns what a ticket has paid for in n, and would get back by deleting it.
+func storedBy(tx *meta.Tx, ticket meta.TicketID, n *meta.Node) ticketauth.Counts {
+	var stored ticketauth.Counts
+	_, stored.Bytes = n.Shares.Cut(ticket, 0)
+	for _, attribute := range tx.Attributes(n) {
+		if attribute.Payer == ticket {
+			stored.Bytes += attribute.Paid
+		}
+	}
+	for _, name := range n.Names {
+		if name.Payer == ticket {
+			stored = stored.Plus(nameCost(n))
+		}
+	}
+	if n.Orphan != nil && n.Orphan.Payer == ticket {
+		stored = stored.Plus(nameCost(n))
+	}
+	return stored
+}

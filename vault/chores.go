@@ -1,0 +1,64 @@
+package vault
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// collectAfter lets one sync of the journal serve a whole `rm -r`.
+const collectAfter = 100 * time.Millisecond
+
+// startChores starts the work that no caller waits for. Each chore has a goroutine, so that a slow
+// one holds up no other.
+func (v *Vault) startChores() {
+	v.every(time.Second/2, "write the audit", v.flushAudit)
+	v.every(10*time.Second, "trim the audit", v.trimAudit)
+	v.every(time.Hour, "forget ended tickets", v.forgetEndedTickets)
+	v.every(quietFor, "settle files", v.settleFiles)
+	v.every(time.Minute, "free deleted files", func() error {
+		v.wakeCollector()
+		return v.reapOrphans()
+	})
+	v.wakeCollector()
+	v.chores.Go(func() {
+		for v.await(v.hasGarbage) && v.sleep(collectAfter) {
+			v.report("remove deleted contents", v.collectGarbage())
+		}
+	})
+}
+
+// every first runs a chore within seconds, since a daemon started on demand may not live long.
+func (v *Vault) every(period time.Duration, name string, chore func() error) {
+	v.chores.Go(func() {
+		for wait := min(period, 10*time.Second); v.sleep(wait); wait = period {
+			v.report(name, chore())
+		}
+	})
+}
+
+// sleep reports whether the vault is still open afterwards.
+func (v *Vault) sleep(duration time.Duration) bool {
+	select {
+	case <-time.After(duration):
+		return true
+	case <-v.closing.Done():
+		return false
+	}
+}
+
+func (v *Vault) await(signal <-chan struct{}) bool {
+	select {
+	case <-signal:
+		return true
+	case <-v.closing.Done():
+		return false
+	}
+}
+
+// report logs the failure of work that has no caller to tell.
+func (v *Vault) report(work string, err error) {
+	if err != nil && !errors.Is(err, context.Canceled) {
+		v.log.WithError(err).Error("could not " + work)
+	}
+}

@@ -1,0 +1,315 @@
+package vault
+
+// Every decision about access is in this file.
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"syscall"
+
+	"ticketfs/meta"
+	"ticketfs/ticketauth"
+)
+
+// maxWalk stops a walk towards the root that a damaged catalog has turned into a loop.
+const maxWalk = 1 << 16
+
+var (
+	errNotFound      = NotFound.Errorf("no such file or collection")
+	errNotCollection = NotCollection.Errorf("not a collection")
+	errReadOnly      = ReadOnly.Errorf("this is a read-only mount")
+	errNameHidden    = Denied.Errorf("the name is taken by an item that you may not see: choose another")
+)
+
+// checkStanding refuses a caller whose login or ticket no longer holds. It starts every call.
+func (c *call) checkStanding() error {
+	if c.view.ticket != 0 {
+		if c.ticket = c.Ticket(c.view.ticket); c.ticket == nil {
+			return ruleError(ticketauth.Unknown)
+		}
+	}
+	user := c.Account(c.view.user)
+	if !enabled(user) {
+		return Denied.Errorf("the user is disabled or deleted: ask an admin")
+	}
+	if c.view.passwordHash != "" && c.view.passwordHash != user.PasswordHash {
+		return Denied.Errorf("the user's password has changed: log in again")
+	}
+	c.who = identityOf(user)
+	if c.ticket == nil {
+		return nil
+	}
+	if err := c.inForce(c.ticket); err != nil {
+		return ruleError(err)
+	}
+	err := c.ticket.Terms.Admit(c.who, c.view.place, c.resolve)
+	if !errors.Is(err, ticketauth.WrongHost) {
+		c.unresolved = nil
+	}
+	return ruleError(err)
+}
+
+func enabled(user *meta.Account) bool { return user != nil && !user.Disabled && !user.Deleted }
+
+func identityOf(user *meta.Account) ticketauth.Identity {
+	return ticketauth.Identity{User: user.ID, Groups: user.Groups, Admin: user.Admin}
+}
+
+// inForce says why a ticket works for nobody, if that is so.
+func (c *call) inForce(ticket *meta.Ticket) error {
+	if ticket.Ending == meta.Revoked {
+		return ticketauth.Revoked
+	}
+	item := c.Node(ticket.Item)
+	if ticket.Ending != meta.NotEnded || item == nil || item.Orphan != nil {
+		return ticketauth.ItemDeleted
+	}
+	return ticket.Terms.InForce(c.issuerOf(ticket, item), c.now)
+}
+
+func (c *call) issuerOf(ticket *meta.Ticket, item *meta.Node) ticketauth.Issuer {
+	issuer := c.Account(ticket.Issuer)
+	if !enabled(issuer) {
+		return ticketauth.Issuer{}
+	}
+	return ticketauth.Issuer{Enabled: true, Right: identityOf(issuer).RightIn(item.ACL)}
+}
+
+func (c *call) resolve(name string) []netip.Addr {
+	addresses, known := c.view.vault.dns.Known(name)
+	if !known {
+		c.unresolved = append(c.unresolved, name)
+	}
+	return addresses
+}
+
+// right returns what the caller may do with n.
+func (c *call) right(n *meta.Node) ticketauth.Right {
+	switch {
+	case c.ticket == nil:
+		return c.who.RightIn(n.ACL)
+	case c.reaches(c.ticket, n):
+		return c.ticket.Terms.Mode.Right()
+	case c.isHolder(n):
+		return ticketauth.Read
+	}
+	return ticketauth.None
+}
+
+// sees reports whether the caller may know that n exists.
+func (c *call) sees(n *meta.Node) bool {
+	if c.right(n) > ticketauth.None {
+		return true
+	}
+	return c.ticket == nil && (n.ID == meta.Root || n.Leads.Has(c.who.User) || slices.ContainsFunc(c.who.Groups, n.Leads.Has))
+}
+
+// reaches reports whether n is the ticket's item, or has a name beneath it.
+func (c *call) reaches(ticket *meta.Ticket, n *meta.Node) bool {
+	if n.ID == ticket.Item {
+		return true
+	}
+	if n.Orphan != nil {
+		return slices.Contains(n.Orphan.Ancestors, ticket.Item)
+	}
+	return slices.ContainsFunc(n.Names, func(name meta.Name) bool { return c.reachesCollection(ticket, name.Parent) })
+}
+
+func (c *call) reachesCollection(ticket *meta.Ticket, id ID) bool {
+	if ticket != c.ticket {
+		return c.isBeneath(id, ticket.Item)
+	}
+	if id != c.reached && !c.isBeneath(id, ticket.Item) {
+		return false
+	}
+	c.reached = id
+	return true
+}
+
+// isBeneath reports whether the collection id is top, or lies beneath it.
+func (c *call) isBeneath(id, top ID) bool {
+	for range maxWalk {
+		if id == top {
+			return true
+		}
+		n := c.Node(id)
+		if n == nil || n.Parent() == 0 {
+			break
+		}
+		id = n.Parent()
+	}
+	return false
+}
+
+// item returns a node that the caller may see.
+func (c *call) item(id ID) (*meta.Node, error) {
+	if file := c.ticketFile(); file != nil && id == meta.Root {
+		return holderOf(file), nil
+	}
+	n := c.Node(id)
+	if n == nil || !c.sees(n) {
+		return nil, errNotFound
+	}
+	return n, nil
+}
+
+// itemWith returns a node on which the caller has the right.
+func (c *call) itemWith(right ticketauth.Right, id ID) (*meta.Node, error) {
+	n, err := c.item(id)
+	if err != nil {
+		return nil, err
+	}
+	return n, c.require(right, n)
+}
+
+func (c *call) require(right ticketauth.Right, n *meta.Node) error {
+	if right >= ticketauth.Write && c.view != nil && c.view.readOnly {
+		return errReadOnly
+	}
+	switch has := c.right(n); {
+	case has >= right:
+		return nil
+	case c.ticket == nil:
+		return Denied.Errorf("this needs the right %q, and %s has %q: ask an owner", right, c.Account(c.who.User).Name, has)
+	case has == ticketauth.None:
+		return Denied.Errorf("the item is no longer in the ticket's reach")
+	case c.isHolder(n):
+		return Denied.Errorf("the ticket is for one file, and cannot add, rename or remove any")
+	}
+	return Denied.Errorf("this needs the right %q, which a %s ticket does not give", right, c.ticket.Terms.Mode)
+}
+
+// child returns the node at a name if the caller may see it.
+func (c *call) child(parent *meta.Node, name string) (*meta.Node, error) {
+	if !parent.IsCollection() {
+		return nil, errNotCollection
+	}
+	if err := checkName(name); err != nil {
+		return nil, err
+	}
+	if c.isHolder(parent) {
+		if file := c.ticketFile(); file.Names[0].Name == name {
+			return file, nil
+		}
+		return nil, errNotFound
+	}
+	n := c.Child(parent.ID, name)
+	if n == nil || !c.sees(n) {
+		return nil, errNotFound
+	}
+	return n, nil
+}
+
+// slot checks that the caller may change what is at a place. It returns the collection, and the
+// node that is there now, or nil. A hidden node is never given up for replacing.
+func (c *call) slot(at Place) (parent, taken *meta.Node, err error) {
+	if parent, err = c.writableCollection(at.Parent); err != nil {
+		return nil, nil, err
+	}
+	if err := checkName(at.Name); err != nil {
+		return nil, nil, err
+	}
+	if taken = c.Child(at.Parent, at.Name); taken != nil && !c.sees(taken) {
+		return nil, nil, errNameHidden
+	}
+	return parent, taken, nil
+}
+
+// occupant returns the node at a place, if the caller may take it from there.
+func (c *call) occupant(at Place) (*meta.Node, error) {
+	parent, err := c.item(at.Parent)
+	if err != nil {
+		return nil, err
+	}
+	n, err := c.child(parent, at.Name)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.require(ticketauth.Write, parent); err != nil {
+		return nil, err
+	}
+	return n, c.require(ticketauth.Read, n)
+}
+
+func (c *call) writableCollection(id ID) (*meta.Node, error) {
+	n, err := c.item(id)
+	switch {
+	case err != nil:
+		return nil, err
+	case !n.IsCollection():
+		return nil, errNotCollection
+	case n.Orphan != nil:
+		return nil, errNotFound
+	}
+	return n, c.require(ticketauth.Write, n)
+}
+
+// requireCarry guards whatever could give others a way to n: a move or link into another collection,
+// where a ticket would reach it, or new ACL entries. A ticket's holder moves only within its reach.
+func (c *call) requireCarry(n *meta.Node) error {
+	if c.ticket == nil && c.right(n) < ticketauth.Own {
+		return NeedsOwn.Errorf("moving or linking an item there needs the right \"own\" on it: copy it instead")
+	}
+	return nil
+}
+
+func (c *call) isAdmin() bool { return c.ticket == nil && c.who.Admin }
+
+func (c *call) requireAdmin() error {
+	switch {
+	case c.ticket != nil:
+		return Denied.Errorf("this needs an admin, and a ticket's rights replace the user's: leave the ticket out")
+	case !c.who.Admin:
+		return Denied.Errorf("this needs an admin, and %s is not one", c.Account(c.who.User).Name)
+	}
+	return nil
+}
+
+// ownsItemOf reports whether the caller may list, change and delete a ticket.
+func (c *call) ownsItemOf(ticket *meta.Ticket) bool {
+	item := c.Node(ticket.Item)
+	return c.isAdmin() || (item != nil && c.right(item) == ticketauth.Own)
+}
+
+// answersFor reports whether the caller may see the strings and audit rows of an issuer's tickets.
+func (c *call) answersFor(issuer ticketauth.Principal) bool {
+	return c.isAdmin() || (c.ticket == nil && c.who.User == issuer)
+}
+
+// allowedMode drops the bits that a ticket's holder may not set. They are dropped, not refused,
+// so that unpacking an archive works.
+func (c *call) allowedMode(mode uint32) uint32 {
+	if c.ticket != nil {
+		return mode &^ (syscall.S_ISUID | syscall.S_ISGID)
+	}
+	return mode
+}
+
+// mayChown reports whether the numeric owners that the caller gives are stored.
+func (c *call) mayChown() bool { return c.ticket == nil }
+
+func (c *call) requireMayMake(spec Spec) error {
+	if kind := spec.Mode & syscall.S_IFMT; c.ticket != nil && (kind == syscall.S_IFCHR || kind == syscall.S_IFBLK) {
+		return Forbidden.Errorf("a ticket cannot make devices")
+	}
+	return nil
+}
+
+// ticketFile returns the item of a ticket that is for one data object, or nil.
+func (c *call) ticketFile() *meta.Node {
+	if c.ticket != nil {
+		if item := c.Node(c.ticket.Item); item != nil && !item.IsCollection() {
+			return item
+		}
+	}
+	return nil
+}
+
+// holderOf makes up the collection that holds a ticket's one file. It borrows the id of the real
+// root, which such a ticket can never reach.
+func holderOf(file *meta.Node) *meta.Node {
+	return &meta.Node{ID: meta.Root, Mode: syscall.S_IFDIR | 0o755, Children: 1, Atime: file.Born, Mtime: file.Born, Ctime: file.Born}
+}
+
+func (c *call) isHolder(n *meta.Node) bool { return n.ID == meta.Root && c.ticketFile() != nil }

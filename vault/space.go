@@ -1,0 +1,59 @@
+package vault
+
+// assumedFiles stands in for the number of files on a filesystem that does not count them.
+const assumedFiles = 1 << 32
+
+// Space implements Tree.
+func (v *View) Space() (Space, error) {
+	space, err := v.vault.diskSpace()
+	if err != nil {
+		return Space{}, err
+	}
+	err = v.read(act{verb: "stat"}, func(c *call) error {
+		if c.ticket == nil {
+			return nil
+		}
+		limits, used := c.ticket.Terms.Limits, c.ticket.Used
+		if limits.Bytes > 0 {
+			space.Bytes, space.FreeBytes = limits.Bytes, min(space.FreeBytes, max(0, limits.Bytes-used.Bytes))
+		}
+		if limits.Files > 0 {
+			space.Files, space.FreeFiles = limits.Files, max(0, limits.Files-used.Files)
+		}
+		return nil
+	})
+	if err != nil {
+		return Space{}, err
+	}
+	return space, nil
+}
+
+// diskSpace counts as free only what the catalog can spare.
+func (v *Vault) diskSpace() (Space, error) {
+	const catalogFiles = 64
+	disk, err := v.objects.Disk()
+	if disk.Files == 0 {
+		disk.Files, disk.FreeFiles = assumedFiles, assumedFiles
+	}
+	disk.FreeBytes = max(0, disk.FreeBytes-v.catalog.Headroom())
+	disk.FreeFiles = max(0, disk.FreeFiles-catalogFiles)
+	return Space(disk), err
+}
+
+// requireRoom refuses to store more once the disk is nearly full, because Badger would crash on one
+// that is quite full. Deleting and revoking do not ask.
+func (v *Vault) requireRoom(bytes int64) error {
+	if v.hasRoom(bytes) {
+		return nil
+	}
+	// Files just deleted may still be waiting for the collector.
+	if v.collectGarbage() == nil && v.hasRoom(bytes) {
+		return nil
+	}
+	return errDiskFull
+}
+
+func (v *Vault) hasRoom(bytes int64) bool {
+	space, err := v.diskSpace()
+	return err == nil && space.FreeBytes > bytes && space.FreeFiles > 0
+}

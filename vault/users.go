@@ -1,0 +1,200 @@
+package vault
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"ticketfs/meta"
+	"ticketfs/ticketauth"
+	"ticketfs/vault/internal/passwords"
+)
+
+const maxPassword = 1024
+
+// User describes a user.
+type User struct {
+	Name, Zone                   string
+	Admin, Disabled, HasPassword bool
+	Groups                       []string
+	// OSUser is the uid that is this user without a password, or nil.
+	OSUser  *uint32
+	Created time.Time
+}
+
+// NewUser describes a user to add.
+type NewUser struct {
+	Name string
+	// Password is empty for a user who cannot log in with one.
+	Password      string
+	Admin, NoHome bool
+	OSUser        *uint32
+}
+
+func homePath(zone, user string) string { return path.Join("/", zone, "home", user) }
+
+func (c *call) user(account *meta.Account) User {
+	return User{
+		Name: account.Name, Zone: account.Zone, Admin: account.Admin, Disabled: account.Disabled,
+		HasPassword: account.PasswordHash != "", Groups: c.names(account.Groups), OSUser: account.OSUser, Created: account.Created,
+	}
+}
+
+func hashPassword(password string) (string, error) {
+	if password == "" || len(password) > maxPassword {
+		return "", Invalid.Errorf("a password has 1 to %d bytes", maxPassword)
+	}
+	return passwords.Hash(password), nil
+}
+
+// AddUser adds a user, with a home collection that they own.
+func (v *View) AddUser(spec NewUser) (user User, err error) {
+	what := act{verb: "user add", detail: spec.Name}
+	if spec.Admin {
+		what.detail += " as an admin"
+	}
+	var hash string
+	if err = v.RequireAdmin(what.verb); err == nil && spec.Password != "" {
+		hash, err = hashPassword(spec.Password)
+	}
+	if err != nil {
+		return User{}, err
+	}
+	err = v.govern(what, func(c *call) error {
+		account, err := c.addAccount(spec.Name, userAccount)
+		if err != nil {
+			return err
+		}
+		if spec.OSUser != nil {
+			if linked := linkedAccount(c.Tx, *spec.OSUser); linked != nil {
+				return Exists.Errorf("that OS user is already linked to %q", linked.Name)
+			}
+		}
+		account.Admin, account.PasswordHash, account.OSUser = spec.Admin, hash, spec.OSUser
+		account.Groups = []ticketauth.Principal{publicGroup}
+		if user = c.user(account); spec.NoHome {
+			return nil
+		}
+		return c.makeHome(account)
+	})
+	return user, err
+}
+
+func (c *call) makeHome(account *meta.Account) error {
+	path := homePath(account.Zone, account.Name)
+	home, err := c.makeCollections(path)
+	if err != nil {
+		return err
+	}
+	if creator := c.Account(home.Creator); creator != nil && creator.Deleted && home.Children > 0 {
+		return Exists.Errorf("%q still holds the files of a deleted user: move or remove it, or add --no-home", path)
+	}
+	c.SetACL(home.ID, home.ACL.With(account.ID, ticketauth.Own))
+	c.EditNode(home.ID).Creator = account.ID
+	return nil
+}
+
+// Users lists the users by name, for an admin.
+func (v *View) Users() (users []User, err error) {
+	err = v.survey(act{verb: "user ls"}, func(c *call) error {
+		if err := c.requireAdmin(); err != nil {
+			return err
+		}
+		for account := range c.Accounts() {
+			if !account.IsGroup {
+				users = append(users, c.user(account))
+			}
+		}
+		return nil
+	})
+	slices.SortFunc(users, func(a, b User) int { return strings.Compare(a.Name, b.Name) })
+	return users, err
+}
+
+// RemoveUser deletes a user, which ends their tickets and mounts. Their files stay.
+func (v *View) RemoveUser(name string) error {
+	return v.govern(act{verb: "user rm", detail: name}, func(c *call) error {
+		account, err := c.editAccount(name, userAccount)
+		if err == nil {
+			account.Deleted, account.PasswordHash, account.OSUser, account.Groups = true, "", nil, nil
+		}
+		return err
+	})
+}
+
+// SetUserEnabled suspends or resumes a user, with their tickets and mounts.
+func (v *View) SetUserEnabled(name string, enabled bool) error {
+	verb := "user disable"
+	if enabled {
+		verb = "user enable"
+	}
+	return v.govern(act{verb: verb, detail: name}, func(c *call) error {
+		account, err := c.editAccount(name, userAccount)
+		if err == nil {
+			account.Disabled = !enabled
+		}
+		return err
+	})
+}
+
+// ErrNeedsOldPassword is SetPassword's answer to a user who left out their present password.
+var ErrNeedsOldPassword = Denied.Errorf("changing your own password needs the old one")
+
+// SetPassword changes a password, and ends the views that were made with the old one. An admin may
+// change anyone else's. Users change their own by giving the old one, or having logged in with it.
+func (v *View) SetPassword(name, oldPassword, newPassword string) error {
+	what := act{verb: "user passwd", detail: name}
+	var account *meta.Account
+	check := func(c *call) (err error) {
+		account, err = findAccount(c.Tx, name, userAccount)
+		if c.ticket != nil || err != nil || account.ID != v.user || v.user == anonymousUser {
+			if refusal := c.requireAdmin(); refusal != nil {
+				return refusal
+			}
+		}
+		if err == nil && account.ID == anonymousUser {
+			return Invalid.Errorf("anonymous has no password")
+		}
+		return err
+	}
+	if err := v.read(what, check); err != nil {
+		return err
+	}
+	if err := v.checkOldPassword(account, oldPassword); err != nil {
+		return v.refuse(what, err)
+	}
+	hash, err := hashPassword(newPassword)
+	if err != nil {
+		return err
+	}
+	return v.govern(what, func(c *call) error {
+		err := check(c)
+		if err == nil {
+			c.EditAccount(account.ID).PasswordHash = hash
+		}
+		return err
+	})
+}
+
+func (v *View) checkOldPassword(account *meta.Account, password string) error {
+	// The vault's OS owner can read the vault itself, so may always set admin's.
+	if account.ID != v.user || v.passwordHash != "" || account.PasswordHash == "" || account.ID == adminUser {
+		return nil
+	}
+	if password == "" {
+		return ErrNeedsOldPassword
+	}
+	err := v.guess(func() error {
+		if len(password) > maxPassword || !passwords.Matches(account.PasswordHash, password) {
+			return errWrongPassword
+		}
+		return nil
+	})
+	if errors.Is(err, errWrongPassword) {
+		return fmt.Errorf("the old password: %w", err)
+	}
+	return err
+}
