@@ -1,0 +1,103 @@
+package fs
+
+import (
+	"errors"
+	"io"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"ticketfs/vault"
+)
+
+func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+	n, err := f.handles.get(in.Fh).file.ReadAt(buffer, int64(in.Offset))
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, f.status(err)
+	}
+	return fuse.ReadResultData(buffer[:n]), fuse.OK
+}
+
+// Write stores data, or fails whole with EDQUOT if that would pass the ticket's byte limit.
+func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+	h, offset := f.handles.get(in.Fh), int64(in.Offset)
+	at, err := h.file.Write(data, offset, writeFlags(in))
+	if err != nil {
+		return 0, f.status(err)
+	}
+	switch {
+	case at != offset:
+		// Another mount had appended too, so the kernel has the wrong size and pages. It holds those
+		// pages locked until this handler returns.
+		f.dropping.Go(func() { f.dropContents(h.id) })
+	case h.direct && f.inodes.get(h.id).paged:
+		// A reader came later, and not every kernel drops its pages. A direct write locks none.
+		f.kernel.InodeNotify(in.NodeId, offset, int64(len(data)))
+	}
+	return uint32(len(data)), fuse.OK
+}
+
+func writeFlags(in *fuse.WriteIn) (how vault.WriteFlags) {
+	if in.Flags&syscall.O_APPEND != 0 && in.WriteFlags&fuse.WRITE_CACHE == 0 {
+		how |= vault.Append
+	}
+	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
+		how |= vault.DropPrivileges
+	}
+	return how
+}
+
+// allocateSteps gives each mode of fallocate(2). Zeroing allocates first, so that a limit refuses
+// it before any data is gone.
+var allocateSteps = map[uint32][]vault.AllocateMode{
+	0:                         {vault.Extend},
+	unix.FALLOC_FL_KEEP_SIZE:  {vault.Reserve},
+	unix.FALLOC_FL_ZERO_RANGE: {vault.Extend, vault.Punch, vault.Reserve},
+	unix.FALLOC_FL_KEEP_SIZE | unix.FALLOC_FL_ZERO_RANGE: {vault.Reserve, vault.Punch, vault.Reserve},
+	unix.FALLOC_FL_KEEP_SIZE | unix.FALLOC_FL_PUNCH_HOLE: {vault.Punch},
+}
+
+func (f *filesystem) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
+	steps, known := allocateSteps[in.Mode]
+	if !known {
+		return fuse.ENOTSUP
+	}
+	for _, mode := range steps {
+		if err := f.handles.get(in.Fh).file.Allocate(int64(in.Offset), int64(in.Length), mode); err != nil {
+			return f.status(err)
+		}
+	}
+	return fuse.OK
+}
+
+func (f *filesystem) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
+	offset, err := f.handles.get(in.Fh).file.Next(in.Whence == unix.SEEK_HOLE, int64(in.Offset))
+	if errors.Is(err, io.EOF) {
+		return fuse.Status(syscall.ENXIO)
+	}
+	out.Offset = uint64(offset)
+	return f.status(err)
+}
+
+// CopyFileRange spares the data two trips through the kernel. Like write, it may stop short.
+func (f *filesystem) CopyFileRange(_ <-chan struct{}, in *fuse.CopyFileRangeIn) (uint32, fuse.Status) {
+	const mostAtOnce = 64 * MaxRequest
+	from, to := f.handles.get(in.FhIn).file, f.handles.get(in.FhOut).file
+	wanted := int64(min(in.Len, mostAtOnce))
+	buffer := make([]byte, min(wanted, MaxRequest/4))
+	var copied int64
+	for copied < wanted {
+		n, err := from.ReadAt(buffer[:min(wanted-copied, int64(len(buffer)))], int64(in.OffIn)+copied)
+		if n > 0 {
+			_, err = to.Write(buffer[:n], int64(in.OffOut)+copied, 0)
+		}
+		if errors.Is(err, io.EOF) || (err != nil && copied > 0) {
+			break
+		} else if err != nil {
+			return 0, f.status(err)
+		}
+		copied += int64(n)
+	}
+	return uint32(copied), fuse.OK
+}

@@ -1,0 +1,56 @@
+package fs
+
+import (
+	"errors"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"ticketfs/vault"
+)
+
+var errnos = map[vault.Kind]syscall.Errno{
+	vault.Invalid:       syscall.EINVAL,
+	vault.Denied:        syscall.EACCES,
+	vault.Throttled:     syscall.EACCES,
+	vault.ReadOnly:      syscall.EROFS,
+	vault.Forbidden:     syscall.EPERM,
+	vault.NeedsOwn:      syscall.EXDEV, // mv then copies
+	vault.NotFound:      syscall.ENOENT,
+	vault.NoAttribute:   syscall.ENODATA,
+	vault.Exists:        syscall.EEXIST,
+	vault.NotEmpty:      syscall.ENOTEMPTY,
+	vault.NotCollection: syscall.ENOTDIR,
+	vault.IsCollection:  syscall.EISDIR,
+	vault.LimitReached:  syscall.EDQUOT,
+	vault.NoSpace:       syscall.ENOSPC,
+	vault.NameTooLong:   syscall.ENAMETOOLONG,
+	vault.TooLarge:      syscall.EFBIG,
+	vault.TooManyLinks:  syscall.EMLINK,
+	vault.Unsupported:   syscall.EOPNOTSUPP,
+	vault.Busy:          syscall.EBUSY,
+}
+
+// stale makes the kernel look a path up afresh and try once more.
+const stale = fuse.Status(syscall.ESTALE)
+
+// status logs what it can only report as EIO, since the program will never learn more.
+func (f *filesystem) status(err error) fuse.Status {
+	if err == nil {
+		return fuse.OK
+	}
+	if errno, known := errnos[vault.KindOf(err)]; known {
+		return fuse.Status(errno)
+	}
+	f.options.Log.WithError(err).Error("a request failed")
+	return fuse.EIO
+}
+
+// statusOfNode is for a request about a node that the kernel found through its cache. If the node
+// has gone, its name may by now lead to another.
+func (f *filesystem) statusOfNode(err error) fuse.Status {
+	if errors.Is(err, vault.NotFound) {
+		return stale
+	}
+	return f.status(err)
+}

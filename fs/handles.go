@@ -1,0 +1,128 @@
+package fs
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"ticketfs/vault"
+)
+
+// handle is one open file.
+type handle struct {
+	file     vault.File
+	id       vault.ID
+	writable bool
+	// direct is set if writes bypass the page cache.
+	direct bool
+}
+
+type handles struct {
+	mu   sync.Mutex
+	last uint64
+	open map[uint64]*handle
+}
+
+func (t *handles) add(h *handle) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.last++
+	t.open[t.last] = h
+	return t.last
+}
+
+func (t *handles) get(number uint64) *handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.open[number]
+}
+
+func (t *handles) take(number uint64) *handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	h := t.open[number]
+	delete(t.open, number)
+	return h
+}
+
+func (t *handles) all() []*handle {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(maps.Values(t.open))
+}
+
+// Open leaves O_TRUNC to the kernel, which follows with a SETATTR.
+func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	id := f.id(in.NodeId)
+	file, err := f.tree.Open(id, in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY)
+	if err == nil {
+		f.fillOpen(out, file, id, in.Flags)
+	}
+	return f.statusOfNode(err)
+}
+
+func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	at := f.place(in.NodeId, name)
+	var file vault.File
+	err := f.entry(&out.EntryOut, at, func() (attr vault.Attr, err error) {
+		file, attr, err = f.tree.Create(at.Parent, name, vault.Spec{Mode: in.Mode, UID: in.Uid, GID: in.Gid})
+		return attr, err
+	})
+	if errors.Is(err, vault.Exists) && in.Flags&syscall.O_EXCL == 0 {
+		return stale // Another mount was first. The kernel will open that file, with all its checks.
+	}
+	if err == nil {
+		f.fillOpen(&out.OpenOut, file, f.id(out.NodeId), in.Flags)
+	}
+	return f.status(err)
+}
+
+func (f *filesystem) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	return f.Create(cancel, in, "", out)
+}
+
+func (f *filesystem) fillOpen(out *fuse.OpenOut, file vault.File, id vault.ID, flags uint32) {
+	access := flags & syscall.O_ACCMODE
+	h := &handle{file: file, id: id, writable: access != syscall.O_RDONLY}
+	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+	switch {
+	case access == syscall.O_WRONLY && !f.inodes.get(id).paged:
+		// Such a descriptor cannot be mapped, and its pages would only be copied for nobody.
+		h.direct = true
+		out.OpenFlags |= fuse.FOPEN_DIRECT_IO
+	case access == syscall.O_RDONLY:
+		out.OpenFlags |= fuse.FOPEN_NOFLUSH
+	}
+	if !h.direct {
+		f.inodes.markPaged(id)
+	}
+	out.Fh = f.handles.add(h)
+}
+
+func (f *filesystem) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
+	if h := f.handles.get(in.Fh); h.writable {
+		return f.status(h.file.Flush())
+	}
+	return fuse.OK
+}
+
+func (f *filesystem) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
+	return f.status(f.handles.get(in.Fh).file.Sync())
+}
+
+func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
+	if h := f.handles.take(in.Fh); h != nil {
+		f.status(h.file.Close())
+	}
+}
+
+// closeHandles is for the end of a mount, when the kernel may not have released them all.
+func (f *filesystem) closeHandles() {
+	for _, h := range f.handles.all() {
+		f.status(h.file.Close())
+	}
+}
