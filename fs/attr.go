@@ -16,14 +16,12 @@ const (
 	cacheFor = time.Hour
 	// cacheAbsenceFor is short, because absent names are not tracked, so gaining access cannot drop them.
 	cacheAbsenceFor = 500 * time.Millisecond
-	// ioSize is the size of reads and writes that stat suggests.
-	ioSize = 128 << 10
 )
 
 func (f *filesystem) fillAttr(out *fuse.Attr, attr vault.Attr) {
 	*out = fuse.Attr{
 		Ino: uint64(attr.ID), Mode: attr.Mode, Nlink: attr.Links, Rdev: attr.Device,
-		Size: uint64(attr.Size), Blocks: uint64(attr.Allocated / 512), Blksize: ioSize,
+		Size: uint64(attr.Size), Blocks: uint64(attr.Allocated / 512), Blksize: f.options.IOSize,
 		Owner: fuse.Owner{Uid: attr.UID, Gid: attr.GID},
 	}
 	if owner := f.options.Owner; owner != nil {

@@ -28,7 +28,9 @@ type Options struct {
 	Root vault.ID
 	// Owner is who everything appears to belong to. If nil, the stored owners are shown.
 	Owner *Owner
-	Log   logrus.FieldLogger
+	// IOSize is the size of reads and writes that stat suggests to programs.
+	IOSize uint32
+	Log    logrus.FieldLogger
 }
 
 // Owner is a uid and a gid.
@@ -47,6 +49,7 @@ type filesystem struct {
 	tree    vault.Tree
 	options Options
 	kernel  *fuse.Server
+	device  *os.File
 	inodes  inodes
 	handles handles
 	// dropping counts invalidations that this mount has asked of itself.
@@ -54,13 +57,13 @@ type filesystem struct {
 }
 
 // Serve answers the kernel on device, which is /dev/fuse already mounted, until the mount is gone.
-// It works on its own copy of the descriptor.
+// It then closes device, which stays the caller's only if Serve fails.
 func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
 	fd, err := unix.FcntlInt(device.Fd(), unix.F_DUPFD_CLOEXEC, 3)
 	if err != nil {
 		return nil, os.NewSyscallError("copy the FUSE descriptor", err)
 	}
-	f := &filesystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: tree, options: options}
+	f := &filesystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: tree, options: options, device: device}
 	f.inodes.known = map[vault.ID]*inode{options.Root: {lookups: 1, mode: unix.S_IFDIR}}
 	f.handles.open = map[uint64]*handle{}
 
@@ -88,6 +91,7 @@ func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
 		stopWatching()
 		f.dropping.Wait()
 		f.closeHandles()
+		f.status(device.Close())
 	}()
 	return s, nil
 }

@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"encoding/binary"
 	"slices"
 	"time"
 
@@ -49,7 +50,9 @@ func (f *filesystem) dropEverything() {
 		inodes[id] = contentsToo
 	}
 	f.dropInodes(inodes)
-	f.dropNames(places)
+	for _, at := range places {
+		f.expireName(at)
+	}
 	// A listing that was under way has ended by now, and may have been cached.
 	clear(inodes)
 	for _, at := range places {
@@ -87,3 +90,18 @@ func (f *filesystem) dropInodes(inodes map[vault.ID]int64) {
 }
 
 func (f *filesystem) dropContents(id vault.ID) { f.kernel.InodeNotify(f.node(id), contentsToo, 0) }
+
+// expireName has the kernel check a name before its next use. Dropping it outright would also take
+// the path of any working directory beneath it, though the name may still be good.
+// go-fuse has no call for this. Kernels before 6.2 ignore the flag, and drop the name.
+func (f *filesystem) expireName(at vault.Place) {
+	var message struct {
+		fuse.OutHeader
+		fuse.NotifyInvalEntryOut
+	}
+	message.Length, message.Status = uint32(binary.Size(message)+len(at.Name)+1), -fuse.NOTIFY_INVAL_ENTRY
+	message.Parent, message.NameLen, message.Flags = f.node(at.Parent), uint32(len(at.Name)), fuse.EXPIRE_ONLY
+	if data, err := binary.Append(make([]byte, 0, message.Length), binary.NativeEndian, message); err == nil {
+		_, _ = f.device.Write(append(append(data, at.Name...), 0)) // It fails if the name is not cached.
+	}
+}

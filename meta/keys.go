@@ -21,6 +21,7 @@ const (
 	orphanKeys    = "o" // o node           → nothing; nodes that have no name
 	unsettledKeys = "w" // w node           → nothing; contents not yet synced and summed
 	garbageKeys   = "g" // g object         → nothing; contents to remove
+	receiptKeys   = "r" // r slot           → Receipt
 	auditKeys     = "a" // a number time    → []AuditRow; the number and time are the last row's
 )
 

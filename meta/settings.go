@@ -8,6 +8,10 @@ type Settings struct {
 	AuditOff bool   `cbor:"3,keyasint,omitempty"`
 	// InUse is set while the vault is open. Finding it set means that recovery is due.
 	InUse bool `cbor:"4,keyasint,omitempty"`
+	// ProofKey signs what lets remote clients carry on after a restart.
+	ProofKey []byte `cbor:"5,keyasint"`
+	// Certificate holds the vault's own TLS certificate and key in PEM, once it has been served.
+	Certificate []byte `cbor:"6,keyasint,omitempty"`
 }
 
 // Settings returns the zero value in a new catalog.

@@ -41,6 +41,9 @@ func (tx *Tx) run(body func(*Tx) error) error {
 	return err
 }
 
+// Err returns the failure of storage that the transaction will end with, if there has been one.
+func (tx *Tx) Err() error { return tx.err }
+
 func (tx *Tx) fail(key string, err error) {
 	if err != nil && tx.err == nil {
 		tx.err = fmt.Errorf("catalog key %x: %w", key, err)

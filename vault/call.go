@@ -26,6 +26,13 @@ type call struct {
 	unresolved []string
 	// orphans are the nodes that lost their last name, to be deleted unless they are open.
 	orphans []ID
+	// result is the node that the call answers with.
+	result ID
+}
+
+// adminCall is for the vault's own work, which has no caller.
+func adminCall(tx *meta.Tx) *call {
+	return &call{Tx: tx, view: &View{}, who: ticketauth.Identity{User: adminUser, Admin: true}, now: time.Now()}
 }
 
 // act describes a call to the audit.
@@ -39,6 +46,8 @@ type act struct {
 	detail string
 	// logged says when a call that is not refused leaves a row.
 	logged logged
+	// repeated answers a request that was carried out before, from its result. See Once.
+	repeated func(c *call, result ID) error
 }
 
 type logged uint8
@@ -65,7 +74,8 @@ func (v *View) survey(what act, body func(*call) error) error {
 
 // write runs a call that changes the catalog, wholly or not at all.
 func (v *View) write(what act, body func(*call) error) error {
-	return v.run(what, func(body func(*meta.Tx) error) error { return v.vault.catalog.Update(v.origin, body) }, body)
+	update := func(change func(*meta.Tx) error) error { return v.vault.catalog.Update(v.origin, change) }
+	return v.run(what, update, func(c *call) error { return c.once(body) })
 }
 
 // govern runs a change to tickets, accounts or ACLs. When it returns, the change and its audit row

@@ -1,6 +1,8 @@
 package vault
 
 import (
+	"slices"
+
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
 )
@@ -40,8 +42,8 @@ func count(tx *meta.Tx, id meta.TicketID, change ticketauth.Counts) {
 	}
 }
 
-// spentLastUse reports whether this call took the ticket's last use, which must not come back after
-// a power cut.
+// spentLastUse reports whether the ticket has no use left. A call that took the last one syncs, so
+// that it does not come back after a power cut.
 func (c *call) spentLastUse() bool {
 	return c.ticket != nil && c.ticket.Terms.Limits.Spent(c.Ticket(c.ticket.ID).Used)
 }
@@ -76,6 +78,25 @@ func (c *call) resize(n *meta.Node, to extent) error {
 		n.Reserved = to.reserved
 	}
 	return c.charge(ticketauth.Counts{Bytes: cost})
+}
+
+// payersOf returns the tickets that have paid for some part of n.
+func payersOf(tx *meta.Tx, n *meta.Node) []meta.TicketID {
+	var payers []meta.TicketID
+	for _, share := range n.Shares {
+		payers = append(payers, share.Ticket)
+	}
+	for _, attribute := range tx.Attributes(n) {
+		payers = append(payers, attribute.Payer)
+	}
+	for _, name := range n.Names {
+		payers = append(payers, name.Payer)
+	}
+	if n.Orphan != nil {
+		payers = append(payers, n.Orphan.Payer)
+	}
+	slices.Sort(payers)
+	return slices.DeleteFunc(slices.Compact(payers), func(id meta.TicketID) bool { return id == 0 })
 }
 
 // storedBy returns what a ticket has paid for in n, and would get back by deleting it.

@@ -15,7 +15,8 @@ func (v *Vault) startChores() {
 	v.every(time.Second/2, "write the audit", v.flushAudit)
 	v.every(10*time.Second, "trim the audit", v.trimAudit)
 	v.every(time.Hour, "forget ended tickets", v.forgetEndedTickets)
-	v.every(quietFor, "settle files", v.settleFiles)
+	v.every(time.Minute, "trim receipts", v.trimReceipts)
+	v.every(quietFor, "settle files", func() error { return v.settleFiles(v.closing, quietFor) })
 	v.every(time.Minute, "free deleted files", func() error {
 		v.wakeCollector()
 		return v.reapOrphans()

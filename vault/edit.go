@@ -28,6 +28,8 @@ type edit struct {
 	// sparse says that the size will no longer tell the space taken.
 	sparse         func(was extent) bool
 	dropPrivileges bool
+	// appends marks the one edit that does something else if it is repeated.
+	appends bool
 	// finish makes further changes to the record, in the same commit.
 	finish func(*call)
 }
@@ -38,8 +40,12 @@ func (f *file) apply(e edit) error {
 
 	var n *meta.Node
 	var to extent
+	var done *meta.Receipt
 	err := f.view.read(what, func(c *call) (err error) {
 		if n, err = f.node(c, ticketauth.Write); err != nil {
+			return err
+		}
+		if done, err = c.receipt(what); err != nil || (done != nil && e.appends) {
 			return err
 		}
 		if to = e.plan(extentOf(n)); to.paid() > maxFileSize || to.size < 0 {
@@ -47,15 +53,19 @@ func (f *file) apply(e edit) error {
 		}
 		return c.afford(ticketauth.Counts{Bytes: to.paid() - extentOf(n).paid()})
 	})
-	if err != nil {
+	if err != nil || (done != nil && e.appends) {
 		return err
+	}
+	view := f.view
+	if done != nil {
+		view = view.again() // A crash may have come between the commit and the overwriting.
 	}
 	if err := vault.prepareEdit(n, e.room); err != nil {
 		return err
 	}
 	object, was := vault.objectOf(f.content, n), extentOf(n)
 	if err = e.extend(object, was); err == nil {
-		err = f.view.write(what, func(c *call) error { return f.commit(c, e, to) })
+		err = view.write(what, func(c *call) error { return f.commit(c, e, to) })
 	}
 	if err != nil {
 		vault.report("undo a refused write", undoExtend(object, was, to))
@@ -153,8 +163,11 @@ func (f *file) Write(data []byte, offset int64, how WriteFlags) (int64, error) {
 	}
 	// inside is how much of data lies before the old end.
 	var inside int64
+	if how&Append != 0 {
+		offset = -1 // It stays so for a repeated request, whose place is no longer known.
+	}
 	err := f.apply(edit{
-		verb: "write", room: length, dropPrivileges: how&DropPrivileges != 0,
+		verb: "write", room: length, appends: how&Append != 0, dropPrivileges: how&DropPrivileges != 0,
 		plan: func(was extent) extent {
 			if how&Append != 0 {
 				offset = was.size

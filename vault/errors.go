@@ -42,6 +42,8 @@ const (
 	TooManyLinks  Kind = "too many links"
 	Unsupported   Kind = "unsupported"
 	Busy          Kind = "busy"
+	// Unreachable is for a vault in another process that does not answer.
+	Unreachable Kind = "unreachable"
 )
 
 type kindError struct {

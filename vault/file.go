@@ -17,8 +17,10 @@ type file struct {
 	content  *content
 	writable bool
 	// admit replaces the usual check for an upload, which is staged where nobody can reach it.
-	admit  func(*call) error
-	closed atomic.Bool
+	admit func(*call) error
+	// unproven is set for a file that a client reads without having spent a use on it.
+	unproven bool
+	closed   atomic.Bool
 }
 
 var errNotDataObject = Invalid.Errorf("it is not a regular file")
@@ -94,14 +96,14 @@ func (v *View) Create(parent ID, name string, spec Spec) (File, Attr, error) {
 }
 
 // create runs a call that makes a data object, and opens that.
-func (v *View) create(what act, make func(*call) (*meta.Node, error)) (*file, Attr, error) {
+func (v *View) create(what act, makeNode func(*call) (*meta.Node, error)) (*file, Attr, error) {
 	if err := v.vault.requireRoom(0); err != nil {
 		return nil, Attr{}, err
 	}
 	v.vault.contents.creating.RLock()
 	var lastUse bool
 	attr, err := describe(v.write, what, func(c *call) (*meta.Node, error) {
-		n, err := make(c)
+		n, err := makeNode(c)
 		lastUse = c.spentLastUse()
 		return n, err
 	})
@@ -138,8 +140,12 @@ func (f *file) node(c *call, right ticketauth.Right) (*meta.Node, error) {
 func (f *file) reading(read func(*meta.Node, *objects.Object) error) error {
 	f.content.RLock()
 	defer f.content.RUnlock()
+	what := act{verb: "read", item: f.content.id}
+	if f.unproven && f.view.sent.isFirst(f.content.id) {
+		what.verb, what.logged = "send", ifByTicket
+	}
 	var n *meta.Node
-	err := f.view.read(act{verb: "read", item: f.content.id}, func(c *call) (err error) {
+	err := f.view.read(what, func(c *call) (err error) {
 		n, err = f.node(c, ticketauth.Read)
 		return err
 	})

@@ -79,13 +79,13 @@ func Init(dir, zone string, log logrus.FieldLogger) error {
 // found writes what every vault starts with.
 func found(tx *meta.Tx, zone string) error {
 	now := time.Now()
-	tx.SetSettings(meta.Settings{VaultID: rand.Text(), Zone: zone})
+	tx.SetSettings(meta.Settings{VaultID: rand.Text(), Zone: zone, ProofKey: []byte(rand.Text())})
 	// In the order of their ids: adminUser, anonymousUser, publicGroup.
 	tx.AddAccount(meta.Account{Name: "admin", Zone: zone, Created: now, Admin: true, Groups: []ticketauth.Principal{publicGroup}})
 	tx.AddAccount(meta.Account{Name: "anonymous", Zone: zone, Created: now})
 	tx.AddAccount(meta.Account{Name: "public", Zone: zone, Created: now, IsGroup: true})
 
-	c := &call{Tx: tx, who: ticketauth.Identity{User: adminUser, Admin: true}, now: now}
+	c := adminCall(tx)
 	c.addNode(&meta.Node{Inherit: true}, collectionSpec())
 	_, err := c.makeCollections(homePath(zone, "admin"))
 	return err

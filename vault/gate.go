@@ -164,7 +164,7 @@ func (c *call) itemWith(right ticketauth.Right, id ID) (*meta.Node, error) {
 }
 
 func (c *call) require(right ticketauth.Right, n *meta.Node) error {
-	if right >= ticketauth.Write && c.view != nil && c.view.readOnly {
+	if right >= ticketauth.Write && c.view.readOnly {
 		return errReadOnly
 	}
 	switch has := c.right(n); {
@@ -185,7 +185,7 @@ func (c *call) child(parent *meta.Node, name string) (*meta.Node, error) {
 	if !parent.IsCollection() {
 		return nil, errNotCollection
 	}
-	if err := checkName(name); err != nil {
+	if err := CheckName(name); err != nil {
 		return nil, err
 	}
 	if c.isHolder(parent) {
@@ -207,7 +207,7 @@ func (c *call) slot(at Place) (parent, taken *meta.Node, err error) {
 	if parent, err = c.writableCollection(at.Parent); err != nil {
 		return nil, nil, err
 	}
-	if err := checkName(at.Name); err != nil {
+	if err := CheckName(at.Name); err != nil {
 		return nil, nil, err
 	}
 	if taken = c.Child(at.Parent, at.Name); taken != nil && !c.sees(taken) {

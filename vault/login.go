@@ -1,6 +1,8 @@
 package vault
 
 import (
+	"crypto/hmac"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -26,6 +28,11 @@ type Caller struct {
 	// Via names the way in, for the audit.
 	Via      string
 	ReadOnly bool
+
+	// Client is a random name that a caller in another process keeps across its logins.
+	Client string
+	// Resume is the LoginProof of that client's earlier login. It admits a ticket that has been spent since.
+	Resume []byte
 }
 
 // ViaMount is the way in of every mount.
@@ -46,6 +53,11 @@ type View struct {
 	// source is what wrong guesses are counted against.
 	source   string
 	readOnly bool
+
+	// client tells this caller's requests and proofs from everyone else's.
+	client  string
+	request *request
+	sent    *sentFiles
 }
 
 var _ Tree = (*View)(nil)
@@ -66,8 +78,9 @@ func (v *Vault) Login(caller Caller) (*View, error) {
 	if err != nil {
 		return nil, view.refuse(login, err)
 	}
+	view.client, view.sent = fmt.Sprintf("%d/%d/%x", view.ticket, view.user, sha256.Sum256([]byte(caller.Client))), &sentFiles{}
 	err = view.read(login, func(c *call) error {
-		if c.ticket != nil && c.ticket.Terms.Limits.Spent(c.ticket.Used) {
+		if c.spentLastUse() && !hmac.Equal(caller.Resume, view.LoginProof()) {
 			return ruleError(ticketauth.UsedUp)
 		}
 		return nil
@@ -170,20 +183,22 @@ func (v *View) guess(attempt func() error) error {
 type Identity struct {
 	VaultID, Zone, User string
 	Admin               bool
-	// Ticket is the mode of the view's ticket, or empty.
-	Ticket ticketauth.Mode
+	// Ticket is zero for a view that has none.
+	Ticket ticketauth.TicketID
 	// ReadOnly says that the view can change nothing.
 	ReadOnly bool
+	// Metered says that uses are limited, so that no open may be served from a cache.
+	Metered bool
 }
 
 // Identity returns who the view is now.
 func (v *View) Identity() (identity Identity, err error) {
-	err = v.read(act{verb: "login"}, func(c *call) error {
+	err = v.read(act{logged: never}, func(c *call) error {
 		settings := c.Settings()
 		identity = Identity{VaultID: settings.VaultID, Zone: settings.Zone, User: c.Account(v.user).Name, Admin: c.isAdmin(), ReadOnly: v.readOnly}
 		if c.ticket != nil {
-			identity.Ticket = c.ticket.Terms.Mode
-			identity.ReadOnly = v.readOnly || identity.Ticket.Right() < ticketauth.Write
+			identity.Ticket, identity.Metered = c.ticket.ID, c.isMetered()
+			identity.ReadOnly = v.readOnly || c.ticket.Terms.Mode.Right() < ticketauth.Write
 		}
 		return nil
 	})

@@ -16,12 +16,19 @@ const (
 // describe runs a call that finds a node, and returns its attributes.
 func describe(run runner, what act, find func(*call) (*meta.Node, error)) (Attr, error) {
 	var attr Attr
-	err := run(what, func(c *call) error {
-		n, err := find(c)
+	answer := func(c *call, n *meta.Node, err error) error {
 		if err == nil {
-			attr = c.attr(n)
+			attr, c.result = c.attr(n), n.ID
 		}
 		return err
+	}
+	what.repeated = func(c *call, result ID) error {
+		n, err := c.item(result)
+		return answer(c, n, err)
+	}
+	err := run(what, func(c *call) error {
+		n, err := find(c)
+		return answer(c, n, err)
 	})
 	if err != nil {
 		return Attr{}, err
@@ -107,7 +114,7 @@ func (c *call) attr(n *meta.Node) Attr {
 		ID: n.ID, Mode: n.Mode, Links: uint32(len(n.Names)), UID: n.UID, GID: n.GID, Device: n.Device,
 		Size: n.Size, Allocated: (n.Size + blockSize - 1) / blockSize * blockSize,
 		Atime: time.Unix(0, n.Atime), Mtime: time.Unix(0, n.Mtime), Ctime: time.Unix(0, n.Ctime),
-		Version: n.Version, Target: n.Target, Right: c.right(n),
+		Version: n.Version, Target: n.Target, HasAttributes: n.HasAttributes, Right: c.right(n),
 	}
 	if n.Sparse {
 		if _, allocated, err := c.view.vault.objects.Measure(n.Object); err == nil {

@@ -16,7 +16,8 @@ const MaxName = 255
 // maxDepth is how deep collections may be made, and how many names a path may have.
 const maxDepth = 4096
 
-func checkName(name string) error {
+// CheckName says why a name cannot be in a collection, if it cannot.
+func CheckName(name string) error {
 	if len(name) > MaxName {
 		return NameTooLong.Errorf("a name may have %d bytes, and this one has %d", MaxName, len(name))
 	}

@@ -30,7 +30,8 @@ func (v *Vault) recover() error {
 	if err := v.reapOrphans(); err != nil {
 		return err
 	}
-	if !settings.InUse {
+	if v.proofKey = settings.ProofKey; !settings.InUse {
+		close(v.swept)
 		return v.setInUse(true)
 	}
 	v.log.Warn("the vault was not closed, so its unsettled files are being checked")
@@ -51,7 +52,10 @@ func (v *Vault) recover() error {
 	if err := v.catalog.Sync(); err != nil {
 		return err
 	}
-	v.chores.Go(func() { v.report("sweep stray objects", v.eachStray(v.objects.Remove)) })
+	v.chores.Go(func() {
+		defer close(v.swept)
+		v.report("sweep stray objects", v.eachStray(v.objects.Remove))
+	})
 	return nil
 }
 

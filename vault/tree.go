@@ -55,7 +55,7 @@ type Tree interface {
 type File interface {
 	io.ReaderAt
 	// Write stores all of data or, if a limit forbids that, none. It returns where the data went,
-	// which is offset unless how has Append.
+	// which is offset unless how has Append. Then it may be -1, for unknown.
 	Write(data []byte, offset int64, how WriteFlags) (at int64, err error)
 	Allocate(offset, length int64, mode AllocateMode) error
 	// Next returns where the first hole, or else the first data, lies from offset on.
@@ -82,7 +82,8 @@ type Attr struct {
 	// Version differs whenever the contents do.
 	Version int64
 	// Target is a symlink's text.
-	Target string
+	Target        string
+	HasAttributes bool
 	// Right is None for a collection that only leads to something that the caller may read.
 	Right ticketauth.Right
 }

@@ -26,7 +26,10 @@ var (
 func (v *View) Upload(at Place, spec Spec, size int64, body io.Reader) (attr Attr, err error) {
 	spec.Mode = syscall.S_IFREG | spec.Mode&permissionBits
 	u := &upload{view: v, at: at, spec: spec}
-	if u.staged, _, err = v.create(u.act(ifRefused), func(c *call) (*meta.Node, error) { return u.stage(c, size) }); err != nil {
+	if done, attr, err := u.isRepeat(); done || err != nil {
+		return attr, err
+	}
+	if u.staged, _, err = v.again().create(u.act(ifRefused), func(c *call) (*meta.Node, error) { return u.stage(c, size) }); err != nil {
 		return Attr{}, err
 	}
 	defer func() { err = errors.Join(err, u.staged.Close()) }()
@@ -55,6 +58,22 @@ type upload struct {
 
 func (u *upload) act(when logged) act {
 	return act{verb: "upload", item: u.at.Parent, name: u.at.Name, logged: when}
+}
+
+// isRepeat spares a retried upload that was already published from being staged and charged again.
+func (u *upload) isRepeat() (done bool, attr Attr, err error) {
+	err = u.view.read(u.act(ifRefused), func(c *call) error {
+		receipt, err := c.receipt(c.act)
+		if done = receipt != nil; !done {
+			return err
+		}
+		n, err := c.item(receipt.Result)
+		if err == nil {
+			attr = c.attr(n)
+		}
+		return err
+	})
+	return done, attr, err
 }
 
 // target checks that the caller may store at the place, and returns the data object there, or nil.

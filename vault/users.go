@@ -2,7 +2,6 @@ package vault
 
 import (
 	"errors"
-	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -140,9 +139,6 @@ func (v *View) SetUserEnabled(name string, enabled bool) error {
 	})
 }
 
-// ErrNeedsOldPassword is SetPassword's answer to a user who left out their present password.
-var ErrNeedsOldPassword = Denied.Errorf("changing your own password needs the old one")
-
 // SetPassword changes a password, and ends the views that were made with the old one. An admin may
 // change anyone else's. Users change their own by giving the old one, or having logged in with it.
 func (v *View) SetPassword(name, oldPassword, newPassword string) error {
@@ -185,7 +181,7 @@ func (v *View) checkOldPassword(account *meta.Account, password string) error {
 		return nil
 	}
 	if password == "" {
-		return ErrNeedsOldPassword
+		return Denied.Errorf("changing your own password needs the old one")
 	}
 	err := v.guess(func() error {
 		if len(password) > maxPassword || !passwords.Matches(account.PasswordHash, password) {
@@ -194,7 +190,7 @@ func (v *View) checkOldPassword(account *meta.Account, password string) error {
 		return nil
 	})
 	if errors.Is(err, errWrongPassword) {
-		return fmt.Errorf("the old password: %w", err)
+		return Denied.Errorf("the old password is wrong")
 	}
 	return err
 }

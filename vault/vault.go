@@ -35,11 +35,14 @@ type Vault struct {
 	guesses  *guesses.Gate
 	hostName string
 	views    atomic.Uint64
+	proofKey []byte
 
 	// collecting is held while objects are removed.
 	collecting sync.Mutex
 	hasGarbage chan struct{}
-	chores     sync.WaitGroup
+	// swept is closed once recovery has removed the stray objects.
+	swept  chan struct{}
+	chores sync.WaitGroup
 	// closing ends when Close begins.
 	closing    context.Context
 	stopChores context.CancelFunc
@@ -82,6 +85,7 @@ func openParts(dir string, log logrus.FieldLogger) (*Vault, error) {
 		contents:   contents{open: map[ID]*content{}},
 		dns:        dnscache.New(net.DefaultResolver.LookupNetIP),
 		guesses:    guesses.New(),
+		swept:      make(chan struct{}),
 		hasGarbage: make(chan struct{}, 1),
 	}
 	v.hostName, _ = os.Hostname() // Without a name, a local caller is still loopback.
@@ -93,6 +97,7 @@ func openParts(dir string, log logrus.FieldLogger) (*Vault, error) {
 func (v *Vault) Close() error {
 	v.stopChores()
 	v.chores.Wait()
+	v.settleBeforeClosing()
 	v.contents.changing.Lock()
 	defer v.contents.changing.Unlock()
 	err := errors.Join(v.flushAudit(), v.collectGarbage(), v.syncUnsettled())

@@ -24,17 +24,20 @@ type watcher struct {
 
 // standing is what a caller's whole view depends on.
 type standing struct {
-	good bool
+	good, metered bool
 	// who is blank for a ticket, whose reach is the same for every user.
 	who ticketauth.Identity
 }
 
 func (s standing) equal(other standing) bool {
-	return s.good == other.good && s.who.Admin == other.who.Admin && slices.Equal(s.who.Groups, other.who.Groups)
+	return s.good == other.good && s.metered == other.metered && s.who.Admin == other.who.Admin && slices.Equal(s.who.Groups, other.who.Groups)
 }
 
 // Watch implements Tree. Commands that take access away, and other mounts' closes, wait for apply.
 func (v *View) Watch(apply func([]Change)) (stop func()) { return v.watch(true, apply) }
+
+// Follow is Watch for a client in another process, which nobody waits for.
+func (v *View) Follow(apply func([]Change)) (stop func()) { return v.watch(false, apply) }
 
 func (v *View) watch(awaited bool, apply func([]Change)) (stop func()) {
 	w := &watcher{view: v, apply: apply, ready: make(chan struct{})}
@@ -81,7 +84,7 @@ func (w *watcher) translate(batch meta.Batch) []Change {
 }
 
 func (w *watcher) noteStanding(c *call) {
-	w.standing.good = true
+	w.standing.good, w.standing.metered = true, c.isMetered()
 	if c.ticket == nil {
 		w.standing.who = c.who
 		return

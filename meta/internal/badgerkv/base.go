@@ -15,6 +15,8 @@ import (
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 	"github.com/sirupsen/logrus"
+
+	"ticketfs/meta/internal/kv"
 )
 
 const (
@@ -223,9 +225,10 @@ func (b *base) tend() {
 	}
 }
 
+// close skips Badger's own on a full disk: that writes a table through a memory map, and every batch
+// is synced already.
 func (b *base) close() error {
-	if b.reserve.ensureFree(b.needed()) != nil {
-		// Closing writes a table through a memory map. Every batch is synced, so it can be skipped.
+	if errors.Is(b.reserve.ensureFree(b.needed()), kv.ErrFull) {
 		return nil
 	}
 	return b.db.Close()

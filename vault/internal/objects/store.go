@@ -73,7 +73,7 @@ func (s *Store) Remove(id meta.ID) error {
 // Sync makes objects survive a power cut, with the folders that name them.
 func (s *Store) Sync(ids ...meta.ID) error {
 	if len(ids) > syncEachUpTo {
-		return os.NewSyscallError("sync the vault's disk", unix.Syncfs(s.folder))
+		return s.SyncAll()
 	}
 	paths := map[string]bool{}
 	for _, id := range ids {
@@ -89,6 +89,11 @@ func (s *Store) Sync(ids ...meta.ID) error {
 		}
 	}
 	return nil
+}
+
+// SyncAll syncs the whole filesystem that holds the store.
+func (s *Store) SyncAll() error {
+	return os.NewSyscallError("sync the vault's disk", unix.Syncfs(s.folder))
 }
 
 // Each visits every object until visit fails. Files that the store did not name are left alone.
