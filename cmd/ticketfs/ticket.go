@@ -1,0 +1,220 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"ticketfs/internal/human"
+	"ticketfs/internal/remote"
+	"ticketfs/internal/wire"
+	"ticketfs/ticketauth"
+	"ticketfs/vault"
+)
+
+func ticketCommand() *cli.Command {
+	const naming = "TICKET is a ticket's string, its id or its link."
+	return noun("ticket", "issue, change and revoke tickets",
+		command{
+			name: "create", args: "PATH", summary: "issue a ticket for a collection or a file",
+			about: "It prints only the ticket's string. A write ticket starts with limits of 1,000 files and 1 GiB.\n" +
+				"One use is one open or create of a file. 0 or unlimited lifts a limit.",
+			examples: []string{"ticketfs ticket create /photos --expires 7d", "ticketfs ticket create /inbox --mode write --max-files 50 --max-bytes 2GiB"},
+			flags: append([]cli.Flag{
+				&cli.StringFlag{Name: "mode", Value: "read", Usage: "`read` or write"},
+				valueFlag("string", "use `TEXT` as the ticket, instead of 16 random characters"),
+			}, termsFlags()...),
+			run: createTicket,
+		},
+		command{
+			name: "set", args: "TICKET", summary: "change a ticket's limits and restrictions",
+			about:    naming + " Its counts stay as they are.",
+			examples: []string{"ticketfs ticket set TICKET --expires 30d --uses unlimited"},
+			flags: append(termsFlags(),
+				listFlag("remove-user", "take `USER` off the list"),
+				listFlag("remove-group", "take `GROUP` off the list"),
+				listFlag("remove-host", "take `HOST` off the list")),
+			run: changeTicket,
+		},
+		command{
+			name: "ls", args: "[PATH]", summary: "list your tickets, or those on one item",
+			examples: []string{"ticketfs ticket ls", "ticketfs ticket ls /photos --json"},
+			run:      connected(listTickets),
+		},
+		command{
+			name: "show", args: "TICKET", summary: "show a ticket's limits, counts and last refusal",
+			about:    naming + " A holder can see the limits of their own with --ticket.",
+			examples: []string{"ticketfs ticket show TICKET"},
+			run:      connected(showTicket),
+		},
+		command{
+			name: "rm", args: "TICKET", summary: "revoke a ticket",
+			about:    naming + " Its mounts stop working, open files included.\nWhat a holder has already copied cannot be recalled.",
+			examples: []string{"ticketfs ticket rm TICKET"},
+			run: connected(func(in *invocation, client *remote.Client) error {
+				t, err := remote.Call(client, client.Sharing.RevokeTicket, in.ticketName())
+				return in.done(err, facts{"ticket_id": idText(t.GetId()), "state": "revoked"})
+			}),
+		},
+		command{
+			name: "link", args: "TICKET", summary: "print the link to a ticket",
+			about:    naming + " The vault must be served: see `ticketfs serve`.",
+			examples: []string{"ticketfs ticket link TICKET"},
+			run:      connected(printLink),
+		},
+	)
+}
+
+func termsFlags() []cli.Flag {
+	return []cli.Flag{
+		valueFlag("expires", "refuse it from `WHEN` on: 90s, 2h, 7d, 2027-01-31, \"2027-01-31 17:00:00\" or never"),
+		valueFlag("uses", "allow `N` opens and creates of files"),
+		valueFlag("max-files", "allow `N` files to be stored"),
+		valueFlag("max-bytes", "allow `SIZE` to be stored: 500, 10k, 1.5GB or 2GiB"),
+		listFlag("allow-user", "admit only the listed users and groups, and list `USER`"),
+		listFlag("allow-group", "admit only the listed users and groups, and list `GROUP`"),
+		listFlag("allow-host", "admit only the listed hosts, and list `HOST`: a name, an address or a CIDR range"),
+	}
+}
+
+// ticketReference takes the ticket out of a link.
+func ticketReference(text string) []byte {
+	if _, ticket, err := remote.ParseAddress(text); err == nil && ticket != "" {
+		return []byte(ticket)
+	}
+	return []byte(strings.TrimSpace(text))
+}
+
+func (in *invocation) ticketName() *wire.TicketName {
+	return &wire.TicketName{Name: ticketReference(in.arg(0))}
+}
+
+func (in *invocation) terms() (*wire.TermsChange, error) {
+	list := func(of string) *wire.ListChange {
+		return &wire.ListChange{Add: in.StringSlice("allow-" + of), Remove: in.StringSlice("remove-" + of)}
+	}
+	terms := &wire.TermsChange{Users: list("user"), Groups: list("group"), Hosts: list("host")}
+	expires, expiresErr := parseFlag(in, "expires", func(text string) (time.Time, error) { return human.ParseFuture(text, time.Now()) })
+	if expires != nil && expires.IsZero() {
+		terms.NeverExpires = true
+	} else if expires != nil {
+		terms.Expires = timestamppb.New(*expires)
+	}
+	var usesErr, filesErr, bytesErr error
+	terms.Uses, usesErr = parseFlag(in, "uses", asLimit(human.ParseCount))
+	terms.Files, filesErr = parseFlag(in, "max-files", asLimit(human.ParseCount))
+	terms.Bytes, bytesErr = parseFlag(in, "max-bytes", asLimit(human.ParseSize))
+	return terms, cmp.Or(expiresErr, usesErr, filesErr, bytesErr)
+}
+
+// asLimit makes zero stand for no limit.
+func asLimit(parse func(string) (int64, error)) func(string) (int64, error) {
+	return func(text string) (int64, error) {
+		limit, err := parse(text)
+		return max(0, limit), err
+	}
+}
+
+func createTicket(in *invocation) error {
+	mode, err := ticketauth.ParseMode(in.String("mode"))
+	if err != nil {
+		return vault.Invalid.Errorf("--mode: %w", err)
+	}
+	request := &wire.CreateTicketRequest{Path: []byte(in.arg(0)), Mode: string(mode), String_: []byte(in.String("string"))}
+	if request.Terms, err = in.terms(); err != nil {
+		return err
+	}
+	return connected(func(in *invocation, client *remote.Client) error {
+		t, err := remote.Call(client, client.Sharing.CreateTicket, request)
+		if err != nil {
+			return err
+		}
+		if len(t.String_) < ticketauth.StringLength {
+			warn("a ticket this short is easier to guess: use %d characters or more, or let ticketfs make one", ticketauth.StringLength)
+		}
+		if in.summarise(t); in.Bool("json") {
+			return printJSON(newTicketJSON(t))
+		}
+		_, err = fmt.Println(t.String_)
+		return err
+	})(in)
+}
+
+func changeTicket(in *invocation) (err error) {
+	isTerm := func(name string) bool {
+		return !slices.ContainsFunc(commonFlags(), func(flag cli.Flag) bool { return flag.Names()[0] == name })
+	}
+	if !slices.ContainsFunc(in.LocalFlagNames(), isTerm) {
+		return usageError("ticketfs ticket set", "no flag says what to change")
+	}
+	request := &wire.ChangeTicketRequest{Name: ticketReference(in.arg(0))}
+	if request.Terms, err = in.terms(); err != nil {
+		return err
+	}
+	return connected(func(in *invocation, client *remote.Client) error {
+		t, err := remote.Call(client, client.Sharing.ChangeTicket, request)
+		if err != nil {
+			return err
+		}
+		if in.summarise(t); in.Bool("json") {
+			return printJSON(newTicketJSON(t))
+		}
+		return nil
+	})(in)
+}
+
+// summarise says what a ticket now allows, and warns of what its issuer may not have meant.
+func (in *invocation) summarise(t *wire.Ticket) {
+	say("%s", newTicketJSON(t).summary())
+	if t.Mode == string(ticketauth.ReadTicket) && (in.IsSet("max-files") || in.IsSet("max-bytes")) {
+		warn("--max-files and --max-bytes limit what is stored, and a read ticket stores nothing")
+	}
+	if t.Obstacle != "" {
+		warn("it does not work as it stands: %s", t.Obstacle)
+	}
+}
+
+func listTickets(in *invocation, client *remote.Client) error {
+	out := in.list("ID", "TICKET", "MODE", "STATE", "USES", "FILES", "BYTES", "EXPIRES", "PATH")
+	request := &wire.Path{Path: []byte(in.arg(0))}
+	return out.end(remote.Each(client, client.Sharing.ListTickets, request, func(t *wire.Ticket) error { return out.add(newTicketJSON(t)) }))
+}
+
+func showTicket(in *invocation, client *remote.Client) error {
+	t, err := remote.Call(client, client.Sharing.GetTicket, in.ticketName())
+	if err != nil {
+		return err
+	}
+	if in.Bool("json") {
+		return printJSON(newTicketJSON(t))
+	}
+	return printFields(newTicketJSON(t).fields())
+}
+
+func printLink(in *invocation, client *remote.Client) error {
+	t, err := remote.Call(client, client.Sharing.GetTicket, in.ticketName())
+	if err != nil {
+		return err
+	}
+	if t.String_ == "" {
+		return vault.Denied.Errorf("a link holds the ticket's string, which only its issuer and admins are shown")
+	}
+	addresses, err := remote.Call(client, client.Daemon.Locate, &wire.Empty{})
+	if err != nil {
+		return err
+	}
+	if len(addresses.Urls) == 0 {
+		return vault.Failed.Errorf("the vault is not served on the network, so it has no links: run `ticketfs serve --listen :8443`")
+	}
+	link := remote.Link(addresses.Urls[len(addresses.Urls)-1], t.String_)
+	if in.Bool("json") {
+		return printJSON(facts{"ticket_id": idText(t.Id), "link": link})
+	}
+	_, err = fmt.Println(link)
+	return err
+}

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/urfave/cli/v2"
+
+	"ticketfs/internal/human"
+	"ticketfs/internal/remote"
+	"ticketfs/internal/transfer"
+	"ticketfs/vault"
+)
+
+const resumeNote = "Each file appears whole or not at all. Run it again to resume: files of a tree that are already there,\n" +
+	"with the same size and time, are left alone."
+
+func putCommand() *cli.Command {
+	return transferCommand(transfer.Put, command{
+		name: "put", args: "LOCAL PATH", summary: "copy a file or a tree into the vault",
+		about:    "PATH names the copy, and missing collections are made.\n" + resumeNote,
+		examples: []string{"ticketfs put ./photos /photos", "ticketfs put --vault LINK report.pdf report.pdf"},
+	})
+}
+
+func getCommand() *cli.Command {
+	return transferCommand(transfer.Get, command{
+		name: "get", args: "PATH LOCAL", summary: "copy a file or a tree out of the vault",
+		about:    "LOCAL names the copy. It needs no FUSE.\n" + resumeNote,
+		examples: []string{"ticketfs get /photos ./photos", "ticketfs get --vault LINK / ./data"},
+	})
+}
+
+func transferCommand(move func(*remote.Client, string, string, transfer.Options) (transfer.Summary, error), c command) *cli.Command {
+	const maxJobs = 32
+	c.flags = []cli.Flag{&cli.IntFlag{Name: "jobs", Value: 16, Usage: "copy `N` files at once"}}
+	c.run = connected(func(in *invocation, client *remote.Client) error {
+		if in.Int("jobs") < 1 || in.Int("jobs") > maxJobs {
+			return vault.Invalid.Errorf("--jobs must be from 1 to %d", maxJobs)
+		}
+		var bar progress
+		summary, err := move(client, in.arg(0), in.arg(1), transfer.Options{Jobs: in.Int("jobs"), Begin: bar.begin, Warn: func(text string) { warn("%s", text) }})
+		if bar.end(); err != nil {
+			return err
+		}
+		if in.Bool("json") {
+			return printJSON(summary)
+		}
+		say("Copied %s, %s%s.", human.Count(summary.Files, "file"), human.Size(summary.Bytes),
+			choose(summary.Unchanged == 0, "", fmt.Sprintf("; %s already there", human.Count(summary.Unchanged, "file"))))
+		return nil
+	})
+	return c.build()
+}
+
+// progress draws a bar on a terminal, and nothing elsewhere. Failing to draw is no reason to stop a copy.
+type progress struct{ bar *progressbar.ProgressBar }
+
+// begin takes a total of -1 if that is not known.
+func (p *progress) begin(total int64) (advance func(int64)) {
+	if !isTerminal(os.Stderr) || total == 0 {
+		return func(int64) {}
+	}
+	p.bar = progressbar.NewOptions64(total,
+		progressbar.OptionSetWriter(os.Stderr), progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true),
+		progressbar.OptionShowCount(), progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
+		progressbar.OptionSetRenderBlankState(true), progressbar.OptionClearOnFinish())
+	return func(bytes int64) { _ = p.bar.Add64(bytes) }
+}
+
+func (p *progress) end() {
+	if p.bar != nil {
+		_ = p.bar.Finish()
+	}
+}

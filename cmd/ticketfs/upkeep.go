@@ -1,0 +1,170 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/sirupsen/logrus"
+	"github.com/urfave/cli/v2"
+
+	"ticketfs/internal/human"
+	"ticketfs/internal/remote"
+	"ticketfs/internal/wire"
+	"ticketfs/vault"
+)
+
+func fsckCommand() *cli.Command {
+	return command{
+		name: "fsck", summary: "check the vault, even while it is in use",
+		about:    "It exits with 0 only if the vault is sound, or has been made so.",
+		examples: []string{"ticketfs fsck --verify"},
+		flags: []cli.Flag{
+			switchFlag("verify", "also read every file, and compare its SHA-256 sum"),
+			switchFlag("repair", "put right what can be; a file that has lost bytes is cut to those that are left"),
+		},
+		run: connected(fsck),
+	}.build()
+}
+
+type fsckJSON struct {
+	Sound      bool          `json:"sound"`
+	Items      int64         `json:"items"`
+	Bytes      int64         `json:"bytes"`
+	Verified   int64         `json:"verified"`
+	WithoutSum int64         `json:"without_sum"`
+	Problems   []problemJSON `json:"problems"`
+}
+
+type problemJSON struct {
+	Path     string `json:"path"`
+	Problem  string `json:"problem"`
+	Repaired bool   `json:"repaired"`
+}
+
+func fsck(in *invocation, client *remote.Client) error {
+	answer, err := remote.Call(client, client.Upkeep.Fsck, &wire.FsckRequest{Verify: in.Bool("verify"), Repair: in.Bool("repair")})
+	if err != nil {
+		return err
+	}
+	report := fsckJSON{Items: answer.Items, Bytes: answer.Bytes, Verified: answer.Verified, WithoutSum: answer.WithoutSum, Problems: []problemJSON{}}
+	var left int64
+	for _, p := range answer.Problems {
+		report.Problems = append(report.Problems, problemJSON{Path: string(p.Path), Problem: string(p.Text), Repaired: p.Repaired})
+		if !p.Repaired {
+			left++
+		}
+	}
+	if report.Sound = left == 0; in.Bool("json") {
+		err = printJSON(report)
+	} else {
+		report.print(in.Bool("verify"))
+	}
+	if err == nil && left > 0 {
+		err = fmt.Errorf("the vault has %s%s", human.Count(left, "problem"), choose(in.Bool("repair"), " that cannot be repaired", ": try `ticketfs fsck --repair`"))
+	}
+	return err
+}
+
+func (r fsckJSON) print(verified bool) {
+	for _, p := range r.Problems {
+		fmt.Println(human.OneLine(choose(p.Path == "", "", human.Printable(p.Path)+": ") + p.Problem + choose(p.Repaired, " (repaired)", "")))
+	}
+	sums := fmt.Sprintf(", %s verified, %s without one yet", human.Count(r.Verified, "sum"), human.Count(r.WithoutSum, "file"))
+	if r.Sound {
+		fmt.Printf("The vault is sound: %s, %s%s.\n", human.Count(r.Items, "item"), human.Size(r.Bytes), choose(verified, sums, ""))
+	}
+}
+
+func backupCommand() *cli.Command {
+	return command{
+		name: "backup", args: "FILE", summary: "write the whole vault, as it is at one instant, to one file",
+		about:    "The vault stays in use meanwhile. The file holds every ticket's string, so keep it private.\nFILE - is standard output.",
+		examples: []string{"ticketfs backup vault.backup", "ticketfs backup - | zstd > vault.backup.zst"},
+		run: connected(func(in *invocation, client *remote.Client) error {
+			if in.arg(0) == "-" && (in.Bool("json") || isTerminal(os.Stdout)) {
+				return vault.Invalid.Errorf("a backup to standard output needs that to be a file or a pipe, and no --json")
+			}
+			var bar progress
+			advance := bar.begin(-1)
+			err := writeWhole(in.arg(0), func(out io.Writer) error {
+				return remote.Each(client, client.Upkeep.Backup, &wire.Empty{}, func(chunk *wire.Chunk) error {
+					advance(int64(len(chunk.Data)))
+					_, err := out.Write(chunk.Data)
+					return err
+				})
+			})
+			bar.end()
+			return in.done(err, facts{"file": in.arg(0)})
+		}),
+	}.build()
+}
+
+// writeWhole replaces a file only once the new one is whole and on disk. A pipe or device is just written.
+func writeWhole(path string, write func(io.Writer) error) error {
+	if path == "-" {
+		return write(os.Stdout)
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		out, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(write(out), out.Close())
+	}
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		path = resolved
+	}
+	folder, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return notFoundIfMissing(err)
+	}
+	defer folder.Close()
+	part, err := os.CreateTemp(folder.Name(), ".ticketfs-*.part")
+	if err != nil {
+		return err
+	}
+	if err = errors.Join(write(part), part.Sync(), part.Close()); err == nil {
+		err = os.Rename(part.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(part.Name()))
+	}
+	return folder.Sync()
+}
+
+func notFoundIfMissing(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return vault.NotFound.Errorf("%w", err)
+	}
+	return err
+}
+
+func restoreCommand() *cli.Command {
+	return command{
+		name: "restore", args: "FILE", summary: "make a vault from a backup",
+		about:    "The vault's folder must be empty or missing. A cut or damaged backup leaves it so.\nFILE - is standard input.",
+		examples: []string{"ticketfs restore vault.backup --vault /srv/vault"},
+		run: func(in *invocation) error {
+			dir, err := in.folder()
+			if err != nil {
+				return err
+			}
+			backup := os.Stdin
+			if in.arg(0) != "-" {
+				if backup, err = os.Open(in.arg(0)); err != nil {
+					return notFoundIfMissing(err)
+				}
+				defer backup.Close()
+			}
+			if err := vault.Restore(dir, backup, logrus.New()); err != nil {
+				return fmt.Errorf("nothing was restored from %q: %w", in.arg(0), err)
+			}
+			say("Restored the vault at %s.", dir)
+			return in.done(nil, facts{"vault": dir})
+		},
+	}.build()
+}

@@ -1,0 +1,175 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/sirupsen/logrus"
+	"github.com/urfave/cli/v2"
+	"gopkg.in/natefinch/lumberjack.v2"
+
+	"ticketfs/internal/background"
+	"ticketfs/internal/daemon"
+	"ticketfs/internal/human"
+	"ticketfs/internal/mountpoint"
+	"ticketfs/internal/remote"
+	"ticketfs/internal/wire"
+	"ticketfs/vault"
+)
+
+func initCommand() *cli.Command {
+	return command{
+		name: "init", summary: "make a vault",
+		about:    "The vault's folder must be empty or missing. You become its admin, and other OS users cannot read it.",
+		examples: []string{"ticketfs init", "ticketfs init --vault /srv/vault --zone lab"},
+		flags:    []cli.Flag{&cli.StringFlag{Name: "zone", Value: "local", Usage: "the `NAME` of the vault's zone"}},
+		run: func(in *invocation) error {
+			dir, err := in.folder()
+			if err != nil {
+				return err
+			}
+			if err := vault.Init(dir, in.String("zone"), logrus.New()); err != nil {
+				return err
+			}
+			say("Made a vault at %s. Add a folder with `ticketfs put`, then share it with `ticketfs ticket create`.", dir)
+			return in.done(nil, facts{"vault": dir, "zone": in.String("zone")})
+		},
+	}.build()
+}
+
+type statusJSON struct {
+	PID       int32       `json:"pid"`
+	Started   time.Time   `json:"started"`
+	Zone      string      `json:"zone"`
+	Mounts    []mountJSON `json:"mounts"`
+	Serving   []string    `json:"serving"`
+	Clients   int32       `json:"clients"`
+	SentBytes int64       `json:"sent_bytes"`
+}
+
+func statusCommand() *cli.Command {
+	return command{
+		name: "status", summary: "show the vault's daemon and its mounts",
+		about:    "Like any command, it starts the daemon if there is none.",
+		examples: []string{"ticketfs status --json"},
+		run:      connected(showStatus),
+	}.build()
+}
+
+func showStatus(in *invocation, client *remote.Client) error {
+	answer, err := remote.Call(client, client.Daemon.Status, &wire.Empty{})
+	if err != nil {
+		return err
+	}
+	status := statusJSON{
+		PID: answer.Pid, Started: answer.Started.AsTime(), Zone: client.Welcome.Zone, Mounts: []mountJSON{},
+		Serving: addressList(answer.Serving), Clients: answer.Clients, SentBytes: answer.SentBytes,
+	}
+	fields := [][2]string{
+		{"Daemon", fmt.Sprintf("pid %d, since %s", status.PID, human.Time(status.Started))},
+		{"Zone", status.Zone},
+		{"Serving", strings.Join(status.Serving, " ")},
+		{"Clients", fmt.Sprintf("%d now, %s sent so far", status.Clients, human.Size(status.SentBytes))},
+		{"Mounts", choose(len(answer.Mounts) == 0, "none", "")},
+	}
+	for _, m := range answer.Mounts {
+		mount := mountJSON{Dir: string(m.Dir), User: m.User, TicketID: idText(m.Ticket), Path: string(m.Path), ReadOnly: m.ReadOnly}
+		status.Mounts, fields = append(status.Mounts, mount), append(fields, [2]string{"Mount", mount.String()})
+	}
+	if in.Bool("json") {
+		return printJSON(status)
+	}
+	return printFields(fields)
+}
+
+func stopCommand() *cli.Command {
+	return command{
+		name: "stop", summary: "unmount everything, and end the vault's daemon",
+		about:    "Programs that still use a mount lose nothing that they have written, and get errors from then on.",
+		examples: []string{"ticketfs stop"},
+		run: func(in *invocation) error {
+			t, err := in.target()
+			if err != nil {
+				return err
+			}
+			if t.dir != "" {
+				return in.done(stopDaemon(t), facts{"state": "stopped"})
+			}
+			client, err := t.connect()
+			if err != nil {
+				return err
+			}
+			defer client.Close()
+			_, err = remote.Call(client, client.Daemon.Stop, &wire.Empty{})
+			return in.done(err, facts{"state": "stopping"})
+		},
+	}.build()
+}
+
+func stopDaemon(t target) error {
+	running, err := daemon.Find(t.dir, t.Config)
+	if running == nil {
+		return err
+	}
+	status, err := remote.Call(running.Client, running.Daemon.Status, &wire.Empty{})
+	if err == nil {
+		_, err = remote.Call(running.Client, running.Daemon.Stop, &wire.Empty{})
+	}
+	if running.Close(); err != nil && !errors.Is(err, vault.Unreachable) {
+		return err
+	}
+	running.AwaitExit()
+	// The daemon cannot unmount in another namespace, or what root has mounted.
+	err = nil
+	for _, m := range status.GetMounts() {
+		err = errors.Join(err, mountpoint.UnmountIfDead(m.Device))
+	}
+	return err
+}
+
+func daemonCommand() *cli.Command {
+	return command{
+		name: daemon.Command, summary: "run the vault's daemon in the foreground", hidden: true,
+		about:    "Commands start the daemon by themselves. Running it by hand shows its log.",
+		examples: []string{"ticketfs daemon"},
+		flags:    []cli.Flag{switchFlag("on-demand", "log to the vault's folder, and end after a minute without mounts or clients")},
+		run: func(in *invocation) error {
+			parent := background.FindParent()
+			err := runDaemon(in, func() { parent.Ready(nil) })
+			parent.Ready(err)
+			return err
+		},
+	}.build()
+}
+
+func runDaemon(in *invocation, ready func()) error {
+	dir, err := in.folder()
+	if err != nil {
+		return err
+	}
+	log := logrus.New()
+	config := daemon.Config{Dir: dir, Log: log, Ready: ready}
+	if in.Bool("on-demand") {
+		log.SetOutput(boundedLog(filepath.Join(dir, daemon.LogFile)))
+		config.Idle = daemon.IdleTimeout
+	}
+	ctx, stop := untilSignalled()
+	defer stop()
+	return daemon.Run(ctx, config)
+}
+
+// boundedLog keeps two files of at most 5 MB each.
+func boundedLog(path string) *lumberjack.Logger {
+	return &lumberjack.Logger{Filename: path, MaxSize: 5, MaxBackups: 1}
+}
+
+func untilSignalled() (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+}
