@@ -58,7 +58,8 @@ func ReadSecret(file io.Reader) (string, error) {
 		return "", errors.New("it is empty")
 	case len(lines) > 1:
 		return "", errors.New("it has more than one line")
-	case !utf8.ValidString(lines[0]) || strings.ContainsRune(lines[0], 0):
+	// RuneError matches invalid UTF-8 too, and is what damaged UTF-16 decodes to.
+	case strings.ContainsRune(lines[0], utf8.RuneError) || strings.ContainsRune(lines[0], 0):
 		return "", errors.New("it is not text in UTF-8 or UTF-16: save it as one of those")
 	}
 	return lines[0], nil

@@ -21,6 +21,7 @@ var (
 		24 * time.Hour:     {"d", "day", "days"},
 		7 * 24 * time.Hour: {"w", "week", "weeks"},
 	}
+	capitalM  = regexp.MustCompile(`M([^A-Za-z]|$)`)
 	dateFirst = regexp.MustCompile(`^\d{4}-\d{1,2}-\d{1,2}`)
 )
 
@@ -29,7 +30,7 @@ func ParseSpan(text string) (time.Duration, bool) {
 	var total float64
 	rest := strings.TrimPrefix(strings.ToLower(strings.Join(strings.Fields(text), " ")), "+")
 	// 1M could be a month or a minute.
-	if rest == "" || strings.HasSuffix(strings.TrimSpace(text), "M") {
+	if rest == "" || capitalM.MatchString(text) {
 		return 0, false
 	}
 	for rest != "" {
