@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"golang.org/x/crypto/argon2"
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -24,10 +25,11 @@ const (
 // running bounds the memory and the cores that logins can take.
 var running = make(chan struct{}, 2)
 
+// derive normalises the password, since keyboards and systems differ in how they spell an accent.
 func derive(password, salt string, memory, time uint32) string {
 	running <- struct{}{}
 	defer func() { <-running }()
-	return base64.RawStdEncoding.EncodeToString(argon2.IDKey([]byte(password), []byte(salt), time, memory, 1, keyLength))
+	return base64.RawStdEncoding.EncodeToString(argon2.IDKey(norm.NFC.Bytes([]byte(password)), []byte(salt), time, memory, 1, keyLength))
 }
 
 // Hash returns a salted hash in the PHC string format.
