@@ -90,8 +90,18 @@ func (l *commandLine) takeFlag(word string, rest []string) ([]string, error) {
 	if strings.TrimSpace(value) == "" {
 		return nil, l.fail("--%s needs a value", name)
 	}
-	l.flags = append(l.flags, "--"+name+"="+value)
+	setting := "--" + name + "=" + value
+	if _, isList := flags[i].(*cli.StringSliceFlag); !isList && l.contradicts(setting) {
+		return nil, l.fail("--%s is given twice, with different values", name)
+	}
+	l.flags = append(l.flags, setting)
 	return rest, nil
+}
+
+// contradicts keeps the last of `--uses 1 --uses 0` from silently lifting the limit.
+func (l *commandLine) contradicts(setting string) bool {
+	flag, _, _ := strings.Cut(setting, "=")
+	return slices.ContainsFunc(l.flags, func(earlier string) bool { return strings.HasPrefix(earlier, flag+"=") && earlier != setting })
 }
 
 // hideSecrets returns a copy of the arguments, and blanks the tickets in the originals. Those are the

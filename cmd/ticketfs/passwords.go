@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 
 	"golang.org/x/term"
 
@@ -27,6 +28,10 @@ func (in *invocation) newPassword() ([]byte, error) {
 		line, err := human.ReadSecret(os.Stdin)
 		if err != nil {
 			return nil, vault.Invalid.Errorf("standard input should hold one password, but %w", err)
+		}
+		// Windows' `echo secret > file` leaves a space, which would lock the user out.
+		if strings.TrimSpace(line) != line {
+			return nil, vault.Invalid.Errorf("the password on standard input starts or ends with a space: remove it, or type the password on a terminal")
 		}
 		return []byte(line), nil
 	}
