@@ -2,6 +2,7 @@ package vault
 
 import (
 	"errors"
+	"path/filepath"
 	"slices"
 
 	"ticketfs/meta"
@@ -56,6 +57,9 @@ func (c *call) dropName(n *meta.Node, at Place) {
 // Delete removes the item at path and, if recursive, all beneath it. It checks the whole tree
 // first, so a refusal removes nothing.
 func (v *View) Delete(path string, recursive bool) error {
+	if name := filepath.Base(path); name == "." || name == ".." {
+		return atPath(path, Invalid.Errorf("a path that ends in %q is not removed: name the collection itself", name))
+	}
 	var top member
 	err := v.read(act{verb: "delete"}, func(c *call) (err error) {
 		if top.at, err = c.findPlace(path); err != nil {

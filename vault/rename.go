@@ -2,6 +2,7 @@ package vault
 
 import (
 	"slices"
+	"strings"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
@@ -21,12 +22,15 @@ func (v *View) Move(from, to string) error {
 		if err != nil {
 			return err
 		}
-		if _, err := c.occupant(source); err != nil {
+		n, err := c.occupant(source)
+		if err != nil {
 			return atPath(from, err)
 		}
 		target := Place{Name: source.Name}
 		if into, err := c.find(to); err == nil && into.IsCollection() {
 			target.Parent = into.ID
+		} else if strings.HasSuffix(to, "/") && !n.IsCollection() {
+			return atPath(to, NotFound.Errorf("no such collection: make it first, or leave out the last slash to rename"))
 		} else if target, err = c.findPlace(to); err != nil {
 			return err
 		}
