@@ -55,16 +55,17 @@ func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.At
 			return fuse.OK
 		}
 	}
-	return f.replyAttr(out, attr, err)
+	return f.replyAttr(&in.InHeader, out, attr, err)
 }
 
 // replyAttr needs no generation: the kernel itself ignores attributes that an invalidation overtook.
-func (f *filesystem) replyAttr(out *fuse.AttrOut, attr vault.Attr, err error) fuse.Status {
+func (f *filesystem) replyAttr(in *fuse.InHeader, out *fuse.AttrOut, attr vault.Attr, err error) fuse.Status {
 	if err == nil {
 		f.fillAttr(&out.Attr, attr)
+		f.inodes.setMode(attr.ID, attr.Mode)
 		out.SetTimeout(cacheFor)
 	}
-	return f.statusOfNode(err)
+	return f.statusOfNode(in, err)
 }
 
 func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
@@ -89,7 +90,7 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	}
 	generation := f.inodes.generation.Load()
 	attr, err := f.tree.SetAttr(f.id(in.NodeId), change)
-	status := f.replyAttr(out, attr, err)
+	status := f.replyAttr(&in.InHeader, out, attr, err)
 	if f.inodes.generation.Load() != generation {
 		out.SetTimeout(0) // Of this reply, older kernels take even overtaken attributes.
 	}
@@ -101,7 +102,7 @@ func (f *filesystem) Access(_ <-chan struct{}, in *fuse.AccessIn) fuse.Status {
 	attr, err := f.tree.Stat(f.id(in.NodeId))
 	switch {
 	case err != nil:
-		return f.statusOfNode(err)
+		return f.statusOfNode(&in.InHeader, err)
 	case in.Mask&fuse.W_OK != 0 && attr.Right < ticketauth.Write,
 		in.Mask&fuse.X_OK != 0 && !attr.IsCollection() && attr.Mode&0o111 == 0:
 		return fuse.EACCES
@@ -111,7 +112,7 @@ func (f *filesystem) Access(_ <-chan struct{}, in *fuse.AccessIn) fuse.Status {
 
 func (f *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
 	attr, err := f.tree.Stat(f.id(in.NodeId))
-	return []byte(attr.Target), f.statusOfNode(err)
+	return []byte(attr.Target), f.statusOfNode(in, err)
 }
 
 func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {

@@ -26,6 +26,7 @@ func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (ui
 	if err != nil {
 		return 0, f.status(err)
 	}
+	f.recheckPrivileges(h.id)
 	switch {
 	case at != offset:
 		// Another mount had appended too, so the kernel has the wrong size and pages. It holds those
@@ -48,6 +49,28 @@ func writeFlags(in *fuse.WriteIn) (how vault.WriteFlags) {
 	return how
 }
 
+func (f *filesystem) isPrivileged(id vault.ID) bool {
+	return f.inodes.get(id).mode&(syscall.S_ISUID|syscall.S_ISGID) != 0
+}
+
+// recheckPrivileges follows a change to the contents. That may have cleared setuid or setgid, and the
+// kernel expects only a new size and times. Dropping attributes takes no lock that a request holds.
+func (f *filesystem) recheckPrivileges(id vault.ID) {
+	if f.isPrivileged(id) {
+		f.kernel.InodeNotify(f.node(id), attributesOnly, 0)
+	}
+}
+
+// dropPrivilegesFor is for the changes that, unlike a write, do not say whether their caller may keep
+// setuid and setgid.
+func (f *filesystem) dropPrivilegesFor(in *fuse.InHeader, id vault.ID) error {
+	if in.Uid == 0 || !f.isPrivileged(id) {
+		return nil
+	}
+	_, err := f.tree.SetAttr(id, vault.AttrChange{DropPrivileges: true})
+	return err
+}
+
 // allocateSteps gives each mode of fallocate(2). Zeroing allocates first, so that a limit refuses
 // it before any data is gone.
 var allocateSteps = map[uint32][]vault.AllocateMode{
@@ -63,8 +86,13 @@ func (f *filesystem) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Sta
 	if !known {
 		return fuse.ENOTSUP
 	}
+	h := f.handles.get(in.Fh)
+	defer f.recheckPrivileges(h.id)
+	if err := f.dropPrivilegesFor(&in.InHeader, h.id); err != nil {
+		return f.status(err)
+	}
 	for _, mode := range steps {
-		if err := f.handles.get(in.Fh).file.Allocate(int64(in.Offset), int64(in.Length), mode); err != nil {
+		if err := h.file.Allocate(int64(in.Offset), int64(in.Length), mode); err != nil {
 			return f.status(err)
 		}
 	}
@@ -83,14 +111,18 @@ func (f *filesystem) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekO
 // CopyFileRange spares the data two trips through the kernel. Like write, it may stop short.
 func (f *filesystem) CopyFileRange(_ <-chan struct{}, in *fuse.CopyFileRangeIn) (uint32, fuse.Status) {
 	const mostAtOnce = 64 * MaxRequest
-	from, to := f.handles.get(in.FhIn).file, f.handles.get(in.FhOut).file
+	from, to := f.handles.get(in.FhIn).file, f.handles.get(in.FhOut)
+	defer f.recheckPrivileges(to.id)
+	if err := f.dropPrivilegesFor(&in.InHeader, to.id); err != nil {
+		return 0, f.status(err)
+	}
 	wanted := int64(min(in.Len, mostAtOnce))
 	buffer := make([]byte, min(wanted, MaxRequest/4))
 	var copied int64
 	for copied < wanted {
 		n, err := from.ReadAt(buffer[:min(wanted-copied, int64(len(buffer)))], int64(in.OffIn)+copied)
 		if n > 0 {
-			_, err = to.Write(buffer[:n], int64(in.OffOut)+copied, 0)
+			_, err = to.file.Write(buffer[:n], int64(in.OffOut)+copied, 0)
 		}
 		if errors.Is(err, io.EOF) || (err != nil && copied > 0) {
 			break

@@ -22,7 +22,7 @@ func (f *filesystem) entry(out *fuse.EntryOut, at vault.Place, get func() (vault
 
 func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	at := f.place(in.NodeId, name)
-	err := f.entry(out, at, func() (vault.Attr, error) { return f.tree.Lookup(at.Parent, name) })
+	err := f.entry(out, at, func() (vault.Attr, error) { return f.lookupFor(in.Pid, at) })
 	if errors.Is(err, vault.NotFound) {
 		out.SetEntryTimeout(cacheAbsenceFor) // An entry with no node is an absence that may be cached.
 		return fuse.OK
@@ -60,14 +60,16 @@ func (f *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *
 }
 
 func (f *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
-	return f.remove(f.place(in.NodeId, name), false)
+	return f.remove(in, name, false)
 }
 
 func (f *filesystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
-	return f.remove(f.place(in.NodeId, name), true)
+	return f.remove(in, name, true)
 }
 
-func (f *filesystem) remove(at vault.Place, collection bool) fuse.Status {
+func (f *filesystem) remove(in *fuse.InHeader, name string, collection bool) fuse.Status {
+	f.endRetry(in.Pid) // A pin would put off the refund.
+	at := f.place(in.NodeId, name)
 	err := f.tree.Remove(at.Parent, at.Name, collection)
 	if err == nil {
 		f.inodes.withNames(at.Parent, func(n *names) { n.remove(at.Name) })
@@ -82,6 +84,7 @@ func (f *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newNa
 	if !known {
 		return fuse.EINVAL
 	}
+	f.endRetry(in.Pid)
 	from, to := f.place(in.NodeId, oldName), f.place(in.Newdir, newName)
 	f.inodes.withNames(to.Parent, func(n *names) { n.add(to.Name) })
 	err := f.tree.Rename(from, to, mode)

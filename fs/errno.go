@@ -31,9 +31,6 @@ var errnos = map[vault.Kind]syscall.Errno{
 	vault.Busy:          syscall.EBUSY,
 }
 
-// stale makes the kernel look a path up afresh and try once more.
-const stale = fuse.Status(syscall.ESTALE)
-
 // status logs what it can only report as EIO, since the program will never learn more.
 func (f *filesystem) status(err error) fuse.Status {
 	if err == nil {
@@ -48,9 +45,9 @@ func (f *filesystem) status(err error) fuse.Status {
 
 // statusOfNode is for a request about a node that the kernel found through its cache. If the node
 // has gone, its name may by now lead to another.
-func (f *filesystem) statusOfNode(err error) fuse.Status {
+func (f *filesystem) statusOfNode(in *fuse.InHeader, err error) fuse.Status {
 	if errors.Is(err, vault.NotFound) {
-		return stale
+		return f.staleFor(in)
 	}
 	return f.status(err)
 }

@@ -52,6 +52,7 @@ type filesystem struct {
 	device  *os.File
 	inodes  inodes
 	handles handles
+	retries retries
 	// dropping counts invalidations that this mount has asked of itself.
 	dropping sync.WaitGroup
 }
@@ -66,6 +67,7 @@ func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
 	f := &filesystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: tree, options: options, device: device}
 	f.inodes.known = map[vault.ID]*inode{options.Root: {lookups: 1, mode: unix.S_IFDIR}}
 	f.handles.open = map[uint64]*handle{}
+	f.retries.byThread = map[uint32]*retry{}
 
 	f.kernel, err = fuse.NewServer(f, fmt.Sprintf("/dev/fd/%d", fd), &fuse.MountOptions{
 		MaxWrite:             MaxRequest,
@@ -90,6 +92,7 @@ func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
 		f.kernel.Serve()
 		stopWatching()
 		f.dropping.Wait()
+		f.endRetries()
 		f.closeHandles()
 		f.status(device.Close())
 	}()

@@ -62,7 +62,8 @@ func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut)
 	if err == nil {
 		f.fillOpen(out, file, id, in.Flags)
 	}
-	return f.statusOfNode(err)
+	f.endRetry(in.Pid)
+	return f.statusOfNode(&in.InHeader, err)
 }
 
 func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
@@ -73,7 +74,7 @@ func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, o
 		return attr, err
 	})
 	if errors.Is(err, vault.Exists) && in.Flags&syscall.O_EXCL == 0 {
-		return stale // Another mount was first. The kernel will open that file, with all its checks.
+		return f.staleFor(&in.InHeader) // Another mount was first. The kernel will open that file, with all its checks.
 	}
 	if err == nil {
 		f.fillOpen(&out.OpenOut, file, f.id(out.NodeId), in.Flags)

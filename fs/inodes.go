@@ -83,6 +83,14 @@ func (t *inodes) markPaged(id vault.ID) {
 	}
 }
 
+func (t *inodes) setMode(id vault.ID, mode uint32) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if n := t.known[id]; n != nil {
+		n.mode = mode
+	}
+}
+
 // withNames runs use on a collection's names, under the lock.
 func (t *inodes) withNames(id vault.ID, use func(*names)) {
 	t.mu.Lock()

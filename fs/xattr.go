@@ -22,7 +22,7 @@ func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string,
 	}
 	attributes, err := f.tree.Attributes(f.id(in.NodeId))
 	if err != nil {
-		return 0, f.statusOfNode(err)
+		return 0, f.statusOfNode(in, err)
 	}
 	for _, attribute := range attributes {
 		if attribute.Name == name {
@@ -35,7 +35,7 @@ func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string,
 func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, buffer []byte) (uint32, fuse.Status) {
 	attributes, err := f.tree.Attributes(f.id(in.NodeId))
 	if err != nil {
-		return 0, f.statusOfNode(err)
+		return 0, f.statusOfNode(in, err)
 	}
 	var list []byte
 	for _, attribute := range attributes {
@@ -66,7 +66,7 @@ func (f *filesystem) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name strin
 	if errors.Is(err, vault.TooLarge) {
 		return fuse.Status(syscall.E2BIG)
 	}
-	return f.statusOfNode(err)
+	return f.statusOfNode(&in.InHeader, err)
 }
 
 func (f *filesystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
@@ -74,5 +74,5 @@ func (f *filesystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name stri
 	if !kept {
 		return fuse.ENOTSUP
 	}
-	return f.statusOfNode(f.tree.RemoveAttribute(f.id(in.NodeId), name))
+	return f.statusOfNode(in, f.tree.RemoveAttribute(f.id(in.NodeId), name))
 }

@@ -66,6 +66,12 @@ func (v *Vault) release(held *content, origin meta.Origin) error {
 	return storageError(err)
 }
 
+// Pin keeps an item as an open file is kept, until unpin. It gives no access, and spends no use.
+func (v *View) Pin(id ID) (unpin func()) {
+	held, _ := v.vault.hold(id)
+	return func() { v.vault.report("let go of an item", v.vault.release(held, v.origin)) }
+}
+
 func (v *Vault) isHeld(id ID) bool {
 	v.contents.creating.Lock()
 	defer v.contents.creating.Unlock()
