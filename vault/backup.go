@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -64,9 +65,13 @@ func writeBackup(out *archive.Writer, tx *meta.Tx, frozen *objects.Frozen, allow
 		}
 		err := write(archive.Frame{Kind: archive.Object, Number: uint64(n.Object), Data: binary.BigEndian.AppendUint64(nil, uint64(n.Size))})
 		if err == nil {
-			err = frozen.Read(n.Object, n.Size, func(offset int64, data []byte) error {
+			writeBlock := func(offset int64, data []byte) error {
 				return write(archive.Frame{Kind: archive.Block, Number: uint64(offset), Data: data})
-			})
+			}
+			if n.Sparse {
+				writeBlock = withoutZeros(writeBlock)
+			}
+			err = frozen.Read(n.Object, n.Size, writeBlock)
 		}
 		if err != nil {
 			return fmt.Errorf("back up %q: %w", clip(adminCall(tx).pathOf(n, anyName)), err)
@@ -76,4 +81,26 @@ func writeBackup(out *archive.Writer, tx *meta.Tx, frozen *objects.Frozen, allow
 		return err // A scan that failed just ends, and must not pass for a whole backup.
 	}
 	return out.Close()
+}
+
+// withoutZeros passes on only the runs of pages that hold something. Blocks are far larger than the
+// smallest hole, so a restored file would otherwise take many times the space that it did.
+func withoutZeros(write func(offset int64, data []byte) error) func(int64, []byte) error {
+	const page = 4096
+	zeros := make([]byte, page)
+	return func(offset int64, data []byte) error {
+		for from := 0; from < len(data); from += page {
+			to := from
+			for to < len(data) && !bytes.HasPrefix(zeros, data[to:min(to+page, len(data))]) {
+				to = min(to+page, len(data))
+			}
+			if to > from {
+				if err := write(offset+int64(from), data[from:to]); err != nil {
+					return err
+				}
+			}
+			from = to
+		}
+		return nil
+	}
 }

@@ -93,7 +93,7 @@ func found(tx *meta.Tx, zone string) error {
 
 // build makes a vault and has fill put the first records in it. A failure leaves dir as it was.
 func build(dir string, log logrus.FieldLogger, fill func(*Vault) error) (err error) {
-	_, statErr := os.Stat(dir)
+	made := missingFolders(dir)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
@@ -104,8 +104,8 @@ func build(dir string, log logrus.FieldLogger, fill func(*Vault) error) (err err
 	defer func() {
 		if err != nil {
 			err = errors.Join(storageError(err), clearUnfinished(dir))
-			if statErr != nil {
-				err = errors.Join(err, os.Remove(dir))
+			for _, folder := range made {
+				_ = os.Remove(folder) // One that another program has filled meanwhile must stay.
 			}
 		}
 		err = errors.Join(err, lock.Close())
@@ -127,6 +127,17 @@ func build(dir string, log logrus.FieldLogger, fill func(*Vault) error) (err err
 		return err
 	}
 	return lock.Sync()
+}
+
+// missingFolders lists dir and its parents for as long as they do not exist.
+func missingFolders(dir string) (missing []string) {
+	for dir = filepath.Clean(dir); dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		missing = append(missing, dir)
+	}
+	return missing
 }
 
 // claimFolder locks a folder that is empty, or holds only what an interrupted build left.

@@ -148,10 +148,10 @@ func (r *Reader) Read() (Frame, error) {
 	if f.Kind != end {
 		return f, nil
 	}
-	if _, err := r.in.Peek(1); !errors.Is(err, io.EOF) || !bytes.Equal(f.Data, sumBefore) {
+	if _, err = r.in.Peek(1); err == nil || !bytes.Equal(f.Data, sumBefore) {
 		return Frame{}, ErrDamaged
 	}
-	return Frame{}, io.EOF
+	return Frame{}, err
 }
 
 func (r *Reader) take(length int) ([]byte, error) {
