@@ -26,20 +26,25 @@ type checker struct {
 func (tx *Tx) Check() []Fault {
 	c := &checker{Tx: tx, counted: map[ID]*Node{}, stated: map[ID]*Node{}}
 	var names int
+	var last ID
 	for n := range tx.Nodes() {
-		if n.IsCollection() {
+		if last = n.ID; n.IsCollection() {
 			c.stated[n.ID] = n
 		}
 		names += c.checkNames(n)
 		c.expectMark(n.ID, key(orphanKeys, n.ID), n.Orphan != nil, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Orphan != nil })
 		c.expectMark(n.ID, key(unsettledKeys, n.ID), n.Unsettled, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Unsettled })
 	}
+	// It is repaired first, since other repairs make nodes.
+	others := c.faults
+	c.faults = nil
+	c.expectCounter(nodeKeys, uint64(last), "items")
+	c.faults = append(c.faults, others...)
+
 	c.checkEntries(names)
 	c.checkCollections()
 	c.checkTickets()
-	for a := range tx.Accounts() {
-		c.expectNumber(nameKey(a.Zone, a.Name), uint64(a.ID), fmt.Sprintf("the account %q cannot be found by its name", a.Name))
-	}
+	c.checkAccounts()
 	return c.faults
 }
 
@@ -105,9 +110,7 @@ func (c *checker) checkEntries(goodNames int) {
 func (c *checker) checkCollections() {
 	for id := range c.counted {
 		if c.stated[id] == nil {
-			for _, child := range c.Entries(id, "") {
-				c.fault(child, "its collection is missing", nil)
-			}
+			c.checkStranded(id)
 		}
 	}
 	for id, stated := range c.stated {
@@ -124,6 +127,19 @@ func (c *checker) checkCollections() {
 	}
 }
 
+// checkStranded is for the entries of a collection that is missing.
+func (c *checker) checkStranded(parent ID) {
+	for name, child := range c.Entries(parent, "") {
+		switch {
+		case c.dangles(parent, name):
+		case len(c.Node(child).Names) > 1:
+			c.fault(child, "the collection of one of its names is missing", func(tx *Tx) { tx.dropSpareName(child, parent, name) })
+		default:
+			c.fault(child, "its collection is missing", nil)
+		}
+	}
+}
+
 // leastOfALoop picks one collection of each loop: a new name for that one frees them all.
 func (c *checker) leastOfALoop(id ID) bool {
 	at := c.stated[c.stated[id].Parent()]
@@ -134,32 +150,4 @@ func (c *checker) leastOfALoop(id ID) bool {
 		at = c.stated[at.Parent()]
 	}
 	return at != nil && at.ID == id
-}
-
-func (c *checker) checkTickets() {
-	for t := range c.Tickets() {
-		c.expectMark(t.Item, issuedKey(t.Item, t.ID), t.live(), func(tx *Tx) bool {
-			now := tx.Ticket(t.ID)
-			return now != nil && now.live()
-		})
-		if t.live() && c.Node(t.Item) != nil && c.nodeOrBlank(t.Item).Orphan == nil {
-			c.expectNumber(stringKey(t.String), uint64(t.ID), fmt.Sprintf("ticket %d cannot be found by its string", t.ID))
-		}
-	}
-}
-
-func (c *checker) expectMark(node ID, at string, wanted bool, stillWanted func(*Tx) bool) {
-	if wanted && c.get(at) == nil {
-		c.fault(node, fmt.Sprintf("it is missing from the index %q", at[:1]), func(tx *Tx) { tx.mark(at, false, stillWanted(tx)) })
-	}
-}
-
-func (c *checker) expectNumber(at string, number uint64, text string) {
-	if c.getNumber(at) != number {
-		c.fault(0, text, func(tx *Tx) {
-			if tx.getNumber(at) == 0 {
-				tx.setNumber(at, number)
-			}
-		})
-	}
 }

@@ -21,6 +21,16 @@ func (tx *Tx) relist(id ID, name Name) {
 	}
 }
 
+// dropSpareName takes from a node a name whose collection is missing, unless that is its last.
+func (tx *Tx) dropSpareName(id, parent ID, name string) {
+	names := tx.nodeOrBlank(id).Names
+	left := slices.DeleteFunc(slices.Clone(names), func(has Name) bool { return has.Parent == parent && has.Name == name })
+	if len(left) > 0 && len(left) < len(names) {
+		tx.EditNode(id).Names = left
+		tx.writer.Delete(entryKey(parent, name))
+	}
+}
+
 // recount sets the counts of a collection from its entries, and then those of the ones above it.
 func (tx *Tx) recount(id ID) {
 	for seen := map[ID]bool{}; !seen[id] && tx.Node(id) != nil; id = tx.Node(id).Parent() {
