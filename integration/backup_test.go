@@ -1,0 +1,176 @@
+package integration
+
+import (
+	"bytes"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"ticketfs/integration/internal/rig"
+)
+
+func restoredFrom(t *testing.T, backup string) *rig.Vault {
+	t.Helper()
+	v := rig.VaultAt(t, filepath.Join(rig.TempDir(t), "restored"))
+	v.OK("restore", backup)
+	v.OK("fsck", "--verify")
+	return v
+}
+
+func TestBackupOfALiveVaultIsOfOneInstant(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	mount := v.Mount()
+	v.Sh(`
+		mkdir before; cd before; head -c 24M /dev/urandom >large
+		for name in overwritten appended cut regrown emptied deleted replaced moved put; do head -c 700000 /dev/urandom >$name; done
+		truncate -s 8M sparse; echo middle >>sparse; truncate -s 16M sparse
+		mkdir "$1/tree"; cp large "$1/tree"; cp -n ./* "$1/tree" || true; diff -r . "$1/tree"`, mount)
+
+	// The backup waits in the midst of the large file until its output is read.
+	backup := v.Command("backup", "-")
+	stream, err := backup.StdoutPipe()
+	rig.Must(t, err)
+	rig.Must(t, backup.Start())
+	defer stream.Close()
+	saved := rig.Opened(t, v.Scratch+"/backup", os.O_WRONLY|os.O_CREATE)
+	_, err = io.CopyN(saved, stream, 100_000)
+	rig.Must(t, err)
+	v.Fails(1, "another backup", "backup", "second")
+	v.Sh(`
+		ticketfs put before/cut /tree/put; cd "$1/tree"
+		for name in large overwritten sparse; do dd if=/dev/urandom of=$name bs=100000 seek=2 count=2 conv=notrunc status=none; done
+		echo end | dd of=large bs=1M seek=23 conv=notrunc status=none
+		echo more >>appended; truncate -s 300001 cut; truncate -s 5 regrown; seq 200000 >>regrown; : >emptied; truncate -s 1M sparse
+		rm deleted; mv moved replaced; echo new >new`, mount)
+	_, err = io.Copy(saved, stream)
+	rig.Must(t, err)
+	rig.Must(t, backup.Wait())
+
+	v.Sh(`diff -r before "$1/tree"`, restoredFrom(t, saved.Name()).Mount())
+	v.OK("fsck", "--verify")
+	rig.WantBytes(t, mount+"/tree/new", "new\n")
+	v.OK("rm", "--recursive", "/tree")
+	awaitObjectSpaceBelow(t, v, 1)
+}
+
+func TestRestoreKeepsHolesAsHoles(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	file := rig.Opened(t, v.Mount()+"/sparse", os.O_WRONLY|os.O_CREATE)
+	const islands, apart = 100, 100<<20 + 12345
+	for n := range int64(islands) {
+		rig.WriteAt(t, file, []byte("island"), n*apart)
+	}
+	rig.Must(t, file.Truncate(islands*apart))
+	v.OK("backup", "backup")
+	restored := restoredFrom(t, v.Scratch+"/backup")
+	if size, taken, was := rig.Lstat(t, v.Scratch+"/backup").Size, restored.SpaceTaken("objects"), v.SpaceTaken("objects"); size > 2*was || taken > 2*was {
+		t.Errorf("a file that takes %d bytes makes a backup of %d, and takes %d once restored", was, size, taken)
+	}
+	file = rig.Opened(t, restored.Mount()+"/sparse", os.O_RDONLY)
+	rig.WantSame(t, "size", rig.Lstat(t, file.Name()).Size, islands*apart)
+	for n := range int64(islands) {
+		got := make([]byte, 8)
+		_, err := file.ReadAt(got, n*apart)
+		rig.Must(t, err)
+		rig.WantSame(t, "an island", string(got), "island\x00\x00")
+	}
+}
+
+func TestRestoreBringsBackEveryKindOfRecord(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	v.Sh(`
+		echo 'a long password' | ticketfs user add alice --password-stdin; ticketfs user add bob; ticketfs user disable bob
+		ticketfs group add lab; ticketfs group join lab alice
+		ticketfs mkdir /data; ticketfs acl set /data lab write; ticketfs acl inherit /data off`)
+	ticket, revoked := v.Ticket("/data", "--mode", "write", "--uses", "50", "--expires", "7d", "--allow-host", "127.0.0.1"), v.Ticket("/data")
+	v.OK("ticket", "rm", revoked)
+	mount := v.Mount("--ticket", ticket)
+	v.Sh(`cd "$1"; mkdir -m 750 dir; echo text >dir/file; ln dir/file link; ln -s dir/file symlink; mkfifo fifo; touch -d 2001-02-03 $'empty\xff'`, mount)
+	rig.Must(t, unix.Setxattr(mount+"/link", "user.colour", []byte("blue"), 0))
+	counts := v.Counts(ticket)
+	unlinked := rig.Opened(t, mount, unix.O_TMPFILE|os.O_WRONLY)
+	rig.WriteAt(t, unlinked, []byte("never named"), 0)
+	v.OK("backup", "backup")
+	rig.Must(t, unlinked.Close())
+	counts.Uses++
+	v.AwaitCounts(ticket, counts)
+
+	restored := restoredFrom(t, v.Scratch+"/backup")
+	const describe = `
+		for list in 'user ls' 'group ls' 'acl ls /data' 'ticket ls' "audit ls --for $2"; do ticketfs $list --json; done
+		find "$1" -printf '%P %i %y %m %n %s %l %T@ %C@\n'; cat "$1/data/link"`
+	copied := restored.Mount()
+	rig.WantSame(t, "the restored vault", restored.Sh(describe, copied, ticket), v.Sh(describe, v.Mount(), ticket))
+	colour := make([]byte, 4)
+	_, err := unix.Getxattr(copied+"/data/dir/file", "user.colour", colour)
+	rig.Must(t, err)
+	rig.WantSame(t, "the attribute", string(colour), "blue")
+	restored.Fails(3, "ticket", "ls", "--ticket", revoked)
+	restored.Sh(`TICKETFS_PASSWORD='a long password' ticketfs mkdir /data/new --user alice; ticketfs get --ticket "$1" link copy; ticketfs fsck`, ticket)
+}
+
+func TestBadBackupIsRefusedAndLeavesNoHalfVault(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	v.Put("/file", string(rig.Noise(1, 600_000)))
+	v.OK("backup", "backup")
+	whole, err := os.ReadFile(v.Scratch + "/backup")
+	rig.Must(t, err)
+	flipped := func(at int) []byte { return slices.Concat(whole[:at], []byte{^whole[at]}, whole[at+1:]) }
+	empty := v.Folder()
+	for _, bad := range []struct {
+		data  []byte
+		words string
+	}{
+		{nil, "not a ticketfs backup"}, {[]byte("some other file\n"), "not a ticketfs backup"},
+		{whole[:100], "cut short"}, {whole[:len(whole)/2], "cut short"}, {whole[:len(whole)-1], "cut short"},
+		{flipped(40), "damaged"}, {flipped(len(whole) / 2), "damaged"}, {flipped(len(whole) - 1), "damaged"}, {slices.Concat(whole, whole), "damaged"},
+		{bytes.Replace(whole, []byte("backup "), []byte("backup 9"), 1), "upgrade ticketfs"},
+	} {
+		rig.Must(t, os.WriteFile(v.Scratch+"/bad", bad.data, 0o600))
+		v.Fails(1, bad.words, "restore", "bad", "--vault", empty)
+		v.Fails(1, bad.words, "restore", "bad", "--vault", empty+"/missing/parent")
+		rig.WantSame(t, "left by a backup that is "+bad.words, v.Sh(`ls -A "$1"`, empty), "")
+	}
+	v.Fails(4, "no such file", "restore", "absent", "--vault", empty)
+	v.Fails(1, "already a vault", "restore", "backup")
+	v.Fails(1, "not empty", "restore", "backup", "--vault", v.Scratch)
+}
+
+func TestKilledRestoreLeavesNoVaultAndCanBeRunAgain(t *testing.T) {
+	t.Parallel()
+	v, data := rig.NewVault(t), rig.Noise(1, 3<<20)
+	v.Put("/file", string(data))
+	backup := v.OK("backup", "-")
+	restored := rig.VaultAt(t, v.Folder())
+	restore := restored.Command("restore", "-")
+	stream, err := restore.StdinPipe()
+	rig.Must(t, err)
+	rig.Must(t, restore.Start())
+	_, err = io.Copy(stream, strings.NewReader(backup[:2<<20]))
+	rig.Must(t, restore.Process.Kill())
+	rig.WantSame(t, "the restore was killed midway", err == nil && restore.Wait() != nil, true)
+
+	restored.Fails(4, "no vault", "ls")
+	v.Sh(`ticketfs backup - | ticketfs restore - --vault "$1"`, restored.Dir)
+	rig.WantBytes(t, restored.Mount()+"/file", data)
+}
+
+func TestFailedBackupKeepsTheLastGoodOne(t *testing.T) {
+	t.Parallel()
+	v, _ := damagedVault(t, func(s damageSite) error { return os.Truncate(s.object, 3) })
+	v.ErrorsExpected = true
+	dir := v.Folder()
+	rig.Must(t, os.WriteFile(dir+"/backup", []byte("the last good one"), 0o600))
+	v.Fails(1, "/top/sub/file", "backup", dir+"/backup")
+	rig.WantBytes(t, dir+"/backup", "the last good one")
+	rig.WantSame(t, "files", v.Sh(`ls -A "$1"`, dir), "backup")
+}
