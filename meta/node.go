@@ -101,9 +101,14 @@ func (tx *Tx) Node(id ID) *Node { return tx.nodes.get(tx, uint64(id)) }
 // EditNode returns an existing node for changing.
 func (tx *Tx) EditNode(id ID) *Node { return tx.nodes.edit(tx, uint64(id)) }
 
-// AddNode gives n an id, and returns it for changing.
+// ChosenIDs is the first of the ids that are never given out, so that a caller may derive one.
+const ChosenIDs ID = 1 << 62
+
+// AddNode gives n an id unless it has a chosen one, and returns it for changing.
 func (tx *Tx) AddNode(n Node) *Node {
-	n.ID = ID(tx.advance(nodeKeys, 1))
+	if n.ID < ChosenIDs {
+		n.ID = ID(tx.advance(nodeKeys, 1))
+	}
 	return tx.nodes.add(uint64(n.ID), &n)
 }
 

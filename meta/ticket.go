@@ -32,6 +32,24 @@ type Ticket struct {
 	Ending  Ending               `cbor:"8,keyasint,omitempty"`
 	Ended   time.Time            `cbor:"9,keyasint,omitzero"`
 	Refusal *AuditRow            `cbor:"10,keyasint,omitempty"`
+	// Parent is the ticket that this one was narrowed from.
+	Parent TicketID `cbor:"11,keyasint,omitempty"`
+	// Descendants counts, on a ticket that has no parent, all those on record beneath it.
+	Descendants int64 `cbor:"12,keyasint,omitempty"`
+}
+
+// Chain yields a ticket and those that it was narrowed from, as far as they are on record.
+func (tx *Tx) Chain(id TicketID) iter.Seq[*Ticket] {
+	return func(yield func(*Ticket) bool) {
+		for id != 0 {
+			ticket := tx.Ticket(id)
+			// A parent is always older, which also rules out a loop.
+			if ticket == nil || !yield(ticket) || ticket.Parent >= id {
+				return
+			}
+			id = ticket.Parent
+		}
+	}
 }
 
 // Ticket returns nil if there is no such ticket.

@@ -1,6 +1,7 @@
 package ticketauth
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -14,13 +15,15 @@ type Mode string
 const (
 	ReadTicket  Mode = "read"
 	WriteTicket Mode = "write"
+	// DropTicket gives each of its holders a collection of their own to write in.
+	DropTicket Mode = "drop"
 )
 
 // ParseMode reads a mode's name in any letter case.
 func ParseMode(name string) (Mode, error) {
 	mode := Mode(strings.ToLower(name))
 	if mode.Right() == None {
-		return "", fmt.Errorf("%q is not a ticket mode: use read or write", name)
+		return "", fmt.Errorf("%q is not a ticket mode: use read, write or drop", name)
 	}
 	return mode, nil
 }
@@ -30,7 +33,7 @@ func (m Mode) Right() Right {
 	switch m {
 	case ReadTicket:
 		return Read
-	case WriteTicket:
+	case WriteTicket, DropTicket:
 		return Write
 	}
 	return None
@@ -54,6 +57,20 @@ func NewTerms(mode Mode) Terms {
 		return Terms{Mode: mode}
 	}
 	return Terms{Mode: mode, Limits: Limits{Files: 1000, Bytes: 1 << 30}}
+}
+
+// Within returns the expiry and limits that hold when t is also bound by outer.
+func (t Terms) Within(outer Terms) Terms {
+	if t.Expires.IsZero() || (!outer.Expires.IsZero() && outer.Expires.Before(t.Expires)) {
+		t.Expires = outer.Expires
+	}
+	tighter := func(a, b int64) int64 { return cmp.Or(min(a, b), a, b) }
+	t.Limits = Limits{
+		Uses:  tighter(t.Limits.Uses, outer.Limits.Uses),
+		Files: tighter(t.Limits.Files, outer.Limits.Files),
+		Bytes: tighter(t.Limits.Bytes, outer.Limits.Bytes),
+	}
+	return t
 }
 
 // Issuer is the present standing of the user who issued a ticket.

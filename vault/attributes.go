@@ -2,6 +2,7 @@ package vault
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"strings"
 
@@ -35,8 +36,71 @@ func (v *View) Attributes(id ID) ([]Attribute, error) {
 	return attributes, err
 }
 
+// AttributeChange sets an attribute, or removes it.
+type AttributeChange struct {
+	Attribute
+	Remove bool
+	// Mode says whether the attribute must exist, for removing too.
+	Mode SetMode
+}
+
 // SetAttribute implements Tree.
 func (v *View) SetAttribute(id ID, attribute Attribute, mode SetMode) error {
+	return v.ChangeAttributes(id, AttributeChange{Attribute: attribute, Mode: mode})
+}
+
+// RemoveAttribute implements Tree.
+func (v *View) RemoveAttribute(id ID, name string) error {
+	return v.ChangeAttributes(id, AttributeChange{Attribute: Attribute{Name: name}, Remove: true, Mode: SetIfPresent})
+}
+
+// ChangeAttributes makes changes in order: all of them, or none.
+func (v *View) ChangeAttributes(id ID, changes ...AttributeChange) error {
+	run := v.write
+	if slices.ContainsFunc(changes, func(change AttributeChange) bool { return !change.Remove }) {
+		run = v.grow
+	}
+	return run(act{verb: "change", item: id}, func(c *call) error {
+		n, err := c.changeable(id)
+		if err != nil {
+			return err
+		}
+		all := c.Attributes(n)
+		for _, change := range changes {
+			if all, err = c.changeAttribute(all, change); err != nil {
+				return err
+			}
+		}
+		c.SetAttributes(id, all)
+		c.EditNode(id).Ctime = c.now.UnixNano()
+		return nil
+	})
+}
+
+func (c *call) changeAttribute(all []meta.Attribute, change AttributeChange) ([]meta.Attribute, error) {
+	i := slices.IndexFunc(all, func(a meta.Attribute) bool { return a.Name == change.Name })
+	switch {
+	case i >= 0 && change.Mode == SetIfAbsent:
+		return nil, errExists
+	case i < 0 && change.Mode == SetIfPresent:
+		return nil, errNoAttribute
+	case i < 0 && change.Remove:
+		return all, nil
+	case change.Remove:
+		err := c.chargeAttribute(&all[i], -attributeSize(all[i]))
+		return slices.Delete(all, i, i+1), err
+	case i < 0:
+		all, i = append(all, meta.Attribute{}), len(all)
+	}
+	was := attributeSize(all[i])
+	all[i].Name, all[i].Value = change.Name, bytes.Clone(change.Value)
+	if err := cmp.Or(checkAttribute(change.Attribute), checkAttributesFit(all)); err != nil {
+		return nil, err
+	}
+	return all, c.chargeAttribute(&all[i], attributeSize(all[i])-was)
+}
+
+func checkAttribute(attribute Attribute) error {
 	switch {
 	case attribute.Name == "" || strings.Contains(attribute.Name, "\x00"):
 		return Invalid.Errorf("%q cannot be an attribute's name", attribute.Name)
@@ -45,50 +109,7 @@ func (v *View) SetAttribute(id ID, attribute Attribute, mode SetMode) error {
 	case len(attribute.Value) > maxAttributeValue:
 		return TooLarge.Errorf("an attribute's value may have %d bytes", maxAttributeValue)
 	}
-	return editAttributes(v.grow, id, attribute.Name, func(c *call, all []meta.Attribute, i int) ([]meta.Attribute, error) {
-		switch {
-		case i >= 0 && mode == SetIfAbsent:
-			return nil, errExists
-		case i < 0 && mode == SetIfPresent:
-			return nil, errNoAttribute
-		case i < 0:
-			all, i = append(all, meta.Attribute{}), len(all)
-		}
-		was := attributeSize(all[i])
-		all[i].Name, all[i].Value = attribute.Name, bytes.Clone(attribute.Value)
-		if err := checkAttributesFit(all); err != nil {
-			return nil, err
-		}
-		return all, c.chargeAttribute(&all[i], attributeSize(all[i])-was)
-	})
-}
-
-// RemoveAttribute implements Tree.
-func (v *View) RemoveAttribute(id ID, name string) error {
-	return editAttributes(v.write, id, name, func(c *call, all []meta.Attribute, i int) ([]meta.Attribute, error) {
-		if i < 0 {
-			return nil, errNoAttribute
-		}
-		err := c.chargeAttribute(&all[i], -attributeSize(all[i]))
-		return slices.Delete(all, i, i+1), err
-	})
-}
-
-// editAttributes hands change an item's attributes and the index of the named one, or -1.
-func editAttributes(run runner, id ID, name string, change func(*call, []meta.Attribute, int) ([]meta.Attribute, error)) error {
-	return run(act{verb: "change", item: id}, func(c *call) error {
-		n, err := c.itemWith(ticketauth.Write, id)
-		if err != nil {
-			return err
-		}
-		all := c.Attributes(n)
-		if all, err = change(c, all, slices.IndexFunc(all, func(a meta.Attribute) bool { return a.Name == name })); err != nil {
-			return err
-		}
-		c.SetAttributes(id, all)
-		c.EditNode(id).Ctime = c.now.UnixNano()
-		return nil
-	})
+	return nil
 }
 
 func attributeSize(a meta.Attribute) int64 { return int64(len(a.Name) + len(a.Value)) }

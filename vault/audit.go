@@ -93,13 +93,13 @@ func (c *call) auditPath() string {
 	id, name, usable := c.act.item, c.act.name, anyName
 	if c.ticket != nil {
 		item := c.Node(c.ticket.Item)
-		if item == nil || c.issuerOf(c.ticket, item).Right < ticketauth.Own {
+		if item == nil || !c.issuerMaySee(item) {
 			return ""
 		}
-		if n := c.Node(id); id == 0 || n == nil || !c.reaches(c.ticket, n) {
+		if n := c.Node(id); id == 0 || n == nil || !c.reaches(item.ID, n) {
 			id, name = item.ID, ""
 		} else if id != item.ID {
-			usable = func(name meta.Name) bool { return c.reachesCollection(c.ticket, name.Parent) }
+			usable = func(name meta.Name) bool { return c.reachesCollection(item.ID, name.Parent) }
 		}
 	}
 	if n := c.Node(id); n != nil && name == "" {
@@ -108,6 +108,13 @@ func (c *call) auditPath() string {
 		return c.pathTo(id, name)
 	}
 	return ""
+}
+
+// issuerMaySee reports whether the item of the caller's ticket is still within what its issuer owns.
+func (c *call) issuerMaySee(item *meta.Node) bool {
+	first := c.firstOf(c.ticket)
+	owned := c.Node(first.Item)
+	return owned != nil && c.issuerOf(first, owned).Right == ticketauth.Own && c.reaches(owned.ID, item)
 }
 
 // clip shortens a text to what a row keeps. The end of a path says the most.

@@ -20,8 +20,8 @@ type call struct {
 
 	who    ticketauth.Identity
 	ticket *meta.Ticket // nil without a ticket
-	// reached is the last collection found to be in the ticket's reach.
-	reached ID
+	// reached is the last top, and collection found to be beneath it.
+	reached [2]ID
 	// unresolved holds host names to look up, outside the transaction, before another try.
 	unresolved []string
 	// orphans are the nodes that lost their last name, to be deleted unless they are open.

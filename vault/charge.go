@@ -1,6 +1,8 @@
 package vault
 
 import (
+	"errors"
+	"math"
 	"slices"
 
 	"ticketfs/meta"
@@ -15,13 +17,25 @@ func (c *call) payer() meta.TicketID {
 	return c.ticket.ID
 }
 
-// afford refuses a cost that would take the caller's ticket past a limit.
+// afford refuses a cost that would take the caller's ticket, or one up its chain, past a limit.
 func (c *call) afford(cost ticketauth.Counts) error {
-	if c.ticket == nil {
-		return nil
+	for ticket := range c.Chain(c.payer()) {
+		if _, err := ticket.Terms.Limits.Charge(ticket.Used, cost); err != nil {
+			return ruleError(err)
+		}
 	}
-	_, err := c.ticket.Terms.Limits.Charge(c.Ticket(c.ticket.ID).Used, cost)
-	return ruleError(err)
+	return nil
+}
+
+// Afford refuses work that would take the view's ticket past a limit, before any of it is begun.
+func (v *View) Afford(action string, item ID, cost ticketauth.Counts) error {
+	return v.read(act{verb: action, item: item}, func(c *call) error {
+		err := c.afford(cost)
+		if errors.Is(err, ticketauth.UsedUp) {
+			return Denied.Errorf("this takes %d uses, one for each file, and the ticket has fewer left", cost.Uses)
+		}
+		return err
+	})
 }
 
 // charge adds a cost, or a refund, to the caller's ticket. It commits with the change that it pays for.
@@ -34,18 +48,47 @@ func (c *call) charge(cost ticketauth.Counts) error {
 }
 
 func count(tx *meta.Tx, id meta.TicketID, change ticketauth.Counts) {
-	if id == 0 || change == (ticketauth.Counts{}) {
+	if change == (ticketauth.Counts{}) {
 		return
 	}
-	if ticket := tx.Ticket(id); ticket != nil {
-		tx.SetCounts(id, ticket.Used.Plus(change))
+	for ticket := range tx.Chain(id) {
+		tx.SetCounts(ticket.ID, ticket.Used.Plus(change))
 	}
 }
 
 // spentLastUse reports whether the ticket has no use left. A call that took the last one syncs, so
 // that it does not come back after a power cut.
-func (c *call) spentLastUse() bool {
-	return c.ticket != nil && c.ticket.Terms.Limits.Spent(c.Ticket(c.ticket.ID).Used)
+func (c *call) spentLastUse() bool { return c.isSpent(c.payer()) }
+
+func (c *call) isSpent(id meta.TicketID) bool { return c.left(id).Uses == 0 }
+
+// Unlimited is what is left where there is no limit.
+const Unlimited = math.MaxInt64
+
+// left returns how many more uses, files and bytes a ticket's chain allows.
+func (c *call) left(id meta.TicketID) ticketauth.Counts {
+	left := ticketauth.Counts{Uses: Unlimited, Files: Unlimited, Bytes: Unlimited}
+	within := func(left, limit, used int64) int64 {
+		if limit == 0 {
+			return left
+		}
+		return min(left, max(0, limit-used))
+	}
+	for t := range c.Chain(id) {
+		left.Uses = within(left.Uses, t.Terms.Limits.Uses, t.Used.Uses)
+		left.Files = within(left.Files, t.Terms.Limits.Files, t.Used.Files)
+		left.Bytes = within(left.Bytes, t.Terms.Limits.Bytes, t.Used.Bytes)
+	}
+	return left
+}
+
+// termsOf returns a ticket's terms, with the tightest expiry and limits of its chain.
+func (c *call) termsOf(ticket *meta.Ticket) ticketauth.Terms {
+	terms := ticket.Terms
+	for above := range c.Chain(ticket.Parent) {
+		terms = terms.Within(above.Terms)
+	}
+	return terms
 }
 
 // nameCost is what one name of n counts for.

@@ -14,7 +14,7 @@ const collectAfter = 100 * time.Millisecond
 func (v *Vault) startChores() {
 	v.every(time.Second/2, "write the audit", v.flushAudit)
 	v.every(10*time.Second, "trim the audit", v.trimAudit)
-	v.every(time.Hour, "forget ended tickets", v.forgetEndedTickets)
+	v.every(time.Hour, "forget ended tickets", func() error { return errors.Join(v.endChildrenOfEnded(), v.forgetEndedTickets()) })
 	v.every(time.Minute, "trim receipts", v.trimReceipts)
 	v.every(quietFor, "settle files", func() error { return v.settleFiles(v.closing, quietFor) })
 	v.every(time.Minute, "free deleted files", func() error {

@@ -79,6 +79,9 @@ func (v *View) Create(parent ID, name string, spec Spec) (File, Attr, error) {
 		if name != "" {
 			return c.make(Place{Parent: parent, Name: name}, spec)
 		}
+		if err := c.makeBox(parent); err != nil {
+			return nil, err
+		}
 		collection, err := c.writableCollection(parent)
 		if err != nil {
 			return nil, err

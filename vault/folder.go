@@ -86,7 +86,7 @@ func found(tx *meta.Tx, zone string) error {
 	tx.AddAccount(meta.Account{Name: "public", Zone: zone, Created: now, IsGroup: true})
 
 	c := adminCall(tx)
-	c.addNode(&meta.Node{Inherit: true}, collectionSpec())
+	c.addNode(0, &meta.Node{Inherit: true}, collectionSpec())
 	_, err := c.makeCollections(homePath(zone, "admin"))
 	return err
 }

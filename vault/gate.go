@@ -3,6 +3,7 @@ package vault
 // Every decision about access is in this file.
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -43,11 +44,19 @@ func (c *call) checkStanding() error {
 	if err := c.inForce(c.ticket); err != nil {
 		return ruleError(err)
 	}
-	err := c.ticket.Terms.Admit(c.who, c.view.place, c.resolve)
-	if !errors.Is(err, ticketauth.WrongHost) {
-		c.unresolved = nil
+	if box := c.madeBox(); box != nil && !c.reaches(c.ticket.Item, box) {
+		return ruleError(ticketauth.MovedAway)
 	}
-	return ruleError(err)
+	for ticket := range c.Chain(c.ticket.ID) {
+		err := ticket.Terms.Admit(c.who, c.view.place, c.resolve)
+		if !errors.Is(err, ticketauth.WrongHost) {
+			c.unresolved = nil
+		}
+		if err != nil {
+			return ruleError(err)
+		}
+	}
+	return nil
 }
 
 func enabled(user *meta.Account) bool { return user != nil && !user.Disabled && !user.Deleted }
@@ -56,16 +65,35 @@ func identityOf(user *meta.Account) ticketauth.Identity {
 	return ticketauth.Identity{User: user.ID, Groups: user.Groups, Admin: user.Admin}
 }
 
-// inForce says why a ticket works for nobody, if that is so.
+// inForce says why a ticket works for nobody, if that is so. A narrowed ticket stands only while each
+// one up its chain does, and reaches it.
 func (c *call) inForce(ticket *meta.Ticket) error {
-	if ticket.Ending == meta.Revoked {
-		return ticketauth.Revoked
+	var below *meta.Node
+	var obstacle error
+	for ticket = range c.Chain(ticket.ID) {
+		item := c.Node(ticket.Item)
+		switch {
+		case ticket.Ending == meta.Revoked:
+			return ticketauth.Revoked
+		case ticket.Ending != meta.NotEnded || item == nil || item.Orphan != nil:
+			return ticketauth.ItemDeleted
+		case obstacle != nil:
+		case below != nil && !c.reaches(item.ID, below):
+			obstacle = ticketauth.MovedAway
+		default:
+			// The issuer's right counts where they issued: on the item of the chain's first ticket.
+			issuer := c.issuerOf(ticket, item)
+			if ticket.Parent != 0 {
+				issuer.Right = ticketauth.Own
+			}
+			obstacle = ticket.Terms.InForce(issuer, c.now)
+		}
+		below = item
 	}
-	item := c.Node(ticket.Item)
-	if ticket.Ending != meta.NotEnded || item == nil || item.Orphan != nil {
-		return ticketauth.ItemDeleted
+	if ticket.Parent != 0 {
+		return ticketauth.Revoked // Its parent ended long ago, and has been forgotten.
 	}
-	return ticket.Terms.InForce(c.issuerOf(ticket, item), c.now)
+	return obstacle
 }
 
 func (c *call) issuerOf(ticket *meta.Ticket, item *meta.Node) ticketauth.Issuer {
@@ -89,7 +117,7 @@ func (c *call) right(n *meta.Node) ticketauth.Right {
 	switch {
 	case c.ticket == nil:
 		return c.who.RightIn(n.ACL)
-	case c.reaches(c.ticket, n):
+	case c.reaches(c.top(), n):
 		return c.ticket.Terms.Mode.Right()
 	case c.isHolder(n):
 		return ticketauth.Read
@@ -105,25 +133,28 @@ func (c *call) sees(n *meta.Node) bool {
 	return c.ticket == nil && (n.ID == meta.Root || n.Leads.Has(c.who.User) || slices.ContainsFunc(c.who.Groups, n.Leads.Has))
 }
 
-// reaches reports whether n is the ticket's item, or has a name beneath it.
-func (c *call) reaches(ticket *meta.Ticket, n *meta.Node) bool {
-	if n.ID == ticket.Item {
+// top returns the item that the caller's ticket reaches, with all that is beneath it.
+func (c *call) top() ID { return cmp.Or(c.view.box, c.ticket.Item) }
+
+// reaches reports whether n is top, or has a name beneath it.
+func (c *call) reaches(top ID, n *meta.Node) bool {
+	if n.ID == top {
 		return true
 	}
 	if n.Orphan != nil {
-		return slices.Contains(n.Orphan.Ancestors, ticket.Item)
+		return slices.Contains(n.Orphan.Ancestors, top)
 	}
-	return slices.ContainsFunc(n.Names, func(name meta.Name) bool { return c.reachesCollection(ticket, name.Parent) })
+	return slices.ContainsFunc(n.Names, func(name meta.Name) bool { return c.reachesCollection(top, name.Parent) })
 }
 
-func (c *call) reachesCollection(ticket *meta.Ticket, id ID) bool {
-	if ticket != c.ticket {
-		return c.isBeneath(id, ticket.Item)
+// reachesCollection remembers its last yes, since a listing asks the same for each entry.
+func (c *call) reachesCollection(top, id ID) bool {
+	if question := [2]ID{top, id}; question != c.reached {
+		if !c.isBeneath(id, top) {
+			return false
+		}
+		c.reached = question
 	}
-	if id != c.reached && !c.isBeneath(id, ticket.Item) {
-		return false
-	}
-	c.reached = id
 	return true
 }
 
@@ -146,6 +177,9 @@ func (c *call) isBeneath(id, top ID) bool {
 func (c *call) item(id ID) (*meta.Node, error) {
 	if file := c.ticketFile(); file != nil && id == meta.Root {
 		return holderOf(file), nil
+	}
+	if id != 0 && id == c.view.box && c.madeBox() == nil {
+		return c.unmadeBox(), nil
 	}
 	n := c.Node(id)
 	if n == nil || !c.sees(n) {
@@ -270,6 +304,23 @@ func (c *call) requireAdmin() error {
 func (c *call) ownsItemOf(ticket *meta.Ticket) bool {
 	item := c.Node(ticket.Item)
 	return c.isAdmin() || (item != nil && c.right(item) == ticketauth.Own)
+}
+
+// holdsAbove reports whether a ticket was narrowed from the caller's, directly or not.
+func (c *call) holdsAbove(ticket *meta.Ticket) bool {
+	for above := range c.Chain(ticket.Parent) {
+		if above.ID == c.payer() {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *call) requireMayNarrow() error {
+	if c.ticket == nil || c.ticket.Terms.Mode != ticketauth.WriteTicket {
+		return Denied.Errorf("only a write ticket can be narrowed")
+	}
+	return nil
 }
 
 // answersFor reports whether the caller may see the strings and audit rows of an issuer's tickets.

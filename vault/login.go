@@ -2,6 +2,7 @@ package vault
 
 import (
 	"crypto/hmac"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -10,7 +11,6 @@ import (
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
-	"ticketfs/vault/internal/passwords"
 )
 
 // Caller is what is known about someone who wants a View.
@@ -30,6 +30,7 @@ type Caller struct {
 	ReadOnly bool
 
 	// Client is a random name that a caller in another process keeps across its logins.
+	// Logins that share it share a drop ticket's collection.
 	Client string
 	// Resume is the LoginProof of that client's earlier login. It admits a ticket that has been spent since.
 	Resume []byte
@@ -47,6 +48,8 @@ type View struct {
 	// passwordHash is set if the user gave a password. The view ends when that password does.
 	passwordHash string
 	ticket       meta.TicketID
+	// box is set for a drop ticket. See drop.go.
+	box ID
 
 	place        ticketauth.Place
 	address, via string
@@ -78,8 +81,14 @@ func (v *Vault) Login(caller Caller) (*View, error) {
 	if err != nil {
 		return nil, view.refuse(login, err)
 	}
+	if caller.Client == "" {
+		caller.Client = rand.Text()
+	}
 	view.client, view.sent = fmt.Sprintf("%d/%d/%x", view.ticket, view.user, sha256.Sum256([]byte(caller.Client))), &sentFiles{}
 	err = view.read(login, func(c *call) error {
+		if c.ticket != nil && c.ticket.Terms.Mode == ticketauth.DropTicket {
+			view.box = view.boxID()
+		}
 		if c.spentLastUse() && !hmac.Equal(caller.Resume, view.LoginProof()) {
 			return ruleError(ticketauth.UsedUp)
 		}
@@ -148,7 +157,7 @@ func (v *View) checkPassword(user, password string) error {
 	if err != nil {
 		return err
 	}
-	if len(password) > maxPassword || !passwords.Matches(account.PasswordHash, password) {
+	if len(password) > maxPassword || !v.vault.passwords.Matches(account.PasswordHash, password) {
 		return errWrongPassword
 	}
 	v.user, v.passwordHash = account.ID, account.PasswordHash
@@ -185,6 +194,7 @@ type Identity struct {
 	Admin               bool
 	// Ticket is zero for a view that has none.
 	Ticket ticketauth.TicketID
+	Mode   ticketauth.Mode
 	// ReadOnly says that the view can change nothing.
 	ReadOnly bool
 	// Metered says that uses are limited, so that no open may be served from a cache.
@@ -197,7 +207,7 @@ func (v *View) Identity() (identity Identity, err error) {
 		settings := c.Settings()
 		identity = Identity{VaultID: settings.VaultID, Zone: settings.Zone, User: c.Account(v.user).Name, Admin: c.isAdmin(), ReadOnly: v.readOnly}
 		if c.ticket != nil {
-			identity.Ticket, identity.Metered = c.ticket.ID, c.isMetered()
+			identity.Ticket, identity.Mode, identity.Metered = c.ticket.ID, c.ticket.Terms.Mode, c.isMetered()
 			identity.ReadOnly = v.readOnly || c.ticket.Terms.Mode.Right() < ticketauth.Write
 		}
 		return nil
@@ -208,4 +218,17 @@ func (v *View) Identity() (identity Identity, err error) {
 // RequireAdmin refuses, and records the refusal of, an action outside the vault that needs an admin.
 func (v *View) RequireAdmin(action string) error {
 	return v.read(act{verb: action}, func(c *call) error { return c.requireAdmin() })
+}
+
+// Require is RequireAdmin for an action that needs a right on an item.
+func (v *View) Require(action string, right ticketauth.Right, id ID) error {
+	return v.read(act{verb: action, item: id}, func(c *call) error {
+		_, err := c.itemWith(right, id)
+		return err
+	})
+}
+
+// Refuse records the refusal of an action that a way in does not offer this caller, and returns it.
+func (v *View) Refuse(action string, refusal error) error {
+	return v.refuse(act{verb: action}, refusal)
 }

@@ -113,7 +113,7 @@ func (c *call) attr(n *meta.Node) Attr {
 	attr := Attr{
 		ID: n.ID, Mode: n.Mode, Links: uint32(len(n.Names)), UID: n.UID, GID: n.GID, Device: n.Device,
 		Size: n.Size, Allocated: (n.Size + blockSize - 1) / blockSize * blockSize,
-		Atime: time.Unix(0, n.Atime), Mtime: time.Unix(0, n.Mtime), Ctime: time.Unix(0, n.Ctime),
+		Born: time.Unix(0, n.Born), Atime: time.Unix(0, n.Atime), Mtime: time.Unix(0, n.Mtime), Ctime: time.Unix(0, n.Ctime),
 		Version: n.Version, Target: n.Target, HasAttributes: n.HasAttributes, Right: c.right(n),
 	}
 	if n.Sparse {

@@ -44,6 +44,9 @@ func (v *View) Make(parent ID, name string, spec Spec) (Attr, error) {
 }
 
 func (c *call) make(at Place, spec Spec) (*meta.Node, error) {
+	if err := c.makeBox(at.Parent); err != nil {
+		return nil, err
+	}
 	parent, taken, err := c.slot(at)
 	if err != nil {
 		return nil, err
@@ -64,7 +67,7 @@ func (c *call) newItem(parent *meta.Node, spec Spec) (*meta.Node, error) {
 	if err := c.checkSpec(parent, spec); err != nil {
 		return nil, err
 	}
-	n := c.addNode(parent, spec)
+	n := c.addNode(0, parent, spec)
 	cost := nameCost(n)
 	if n.IsDataObject() {
 		cost.Uses = 1
@@ -96,11 +99,11 @@ func (c *call) checkSpec(parent *meta.Node, spec Spec) error {
 	return c.requireMayMake(spec)
 }
 
-// addNode makes a node with what it inherits from parent.
-func (c *call) addNode(parent *meta.Node, spec Spec) *meta.Node {
+// addNode makes a node with what it inherits from parent. An id of zero has one given out.
+func (c *call) addNode(id ID, parent *meta.Node, spec Spec) *meta.Node {
 	now := c.now.UnixNano()
 	n := c.AddNode(meta.Node{
-		Mode: spec.Mode & (syscall.S_IFMT | permissionBits), UID: daemonUID, GID: daemonGID,
+		ID: id, Mode: spec.Mode & (syscall.S_IFMT | permissionBits), UID: daemonUID, GID: daemonGID,
 		Creator: c.who.User, Born: now, Atime: now, Mtime: now, Ctime: now,
 	})
 	if c.ticket != nil {

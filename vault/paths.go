@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"ticketfs/meta"
+	"ticketfs/ticketauth"
 )
 
 // MaxName is the length of the longest name, in bytes.
@@ -45,7 +46,7 @@ func (c *call) root() ID {
 	if c.ticket == nil || c.ticketFile() != nil {
 		return meta.Root
 	}
-	return c.ticket.Item
+	return c.top()
 }
 
 // walk follows names from the caller's root, and notes for the audit how far it got.
@@ -93,15 +94,18 @@ func (c *call) findPlace(text string) (Place, error) {
 	return Place{Parent: parent.ID, Name: names[last]}, nil
 }
 
+// childCollection is child, but makes a collection where there is nothing.
+func (c *call) childCollection(parent *meta.Node, name string) (*meta.Node, error) {
+	n, err := c.child(parent, name)
+	if errors.Is(err, NotFound) {
+		c.act.logged = max(c.act.logged, ifByTicket)
+		return c.make(Place{Parent: parent.ID, Name: name}, collectionSpec())
+	}
+	return n, err
+}
+
 func (c *call) makeCollections(text string) (*meta.Node, error) {
-	n, err := c.walk(splitPath(text), func(parent *meta.Node, name string) (*meta.Node, error) {
-		n, err := c.child(parent, name)
-		if errors.Is(err, NotFound) {
-			c.act.logged = max(c.act.logged, ifByTicket)
-			return c.make(Place{Parent: parent.ID, Name: name}, collectionSpec())
-		}
-		return n, err
-	})
+	n, err := c.walk(splitPath(text), c.childCollection)
 	if err == nil && !n.IsCollection() {
 		err = Exists.Errorf("it exists, and is not a collection")
 	}
@@ -143,6 +147,55 @@ func (v *View) Resolve(path string) (Entry, error) {
 		return c.find(path)
 	})
 	return Entry{Name: name, Attr: attr}, err
+}
+
+// Top returns the collection that the view's paths start from.
+func (v *View) Top() (Attr, error) {
+	return describe(v.read, act{verb: "stat"}, func(c *call) (*meta.Node, error) { return c.item(c.root()) })
+}
+
+// Relative turns a full path in the vault into the view's own path for it. For a ticket, it refuses a
+// path outside the reach, whether or not anything is there.
+func (v *View) Relative(full string) (relative string, err error) {
+	names := splitPath(full)
+	err = v.read(act{verb: "stat"}, func(c *call) error {
+		if c.ticket == nil {
+			return nil
+		}
+		item := c.Node(c.ticket.Item)
+		for _, name := range item.Names {
+			top := splitPath(c.pathTo(name.Parent, name.Name))
+			if item.IsCollection() && len(names) >= len(top) && slices.Equal(names[:len(top)], top) {
+				names = names[len(top):]
+				return nil
+			} else if slices.Equal(names, top) {
+				names = []string{item.Names[0].Name}
+				return nil
+			}
+		}
+		if item.ID == meta.Root {
+			return nil
+		}
+		return ruleError(ticketauth.OutOfReach)
+	})
+	return "/" + strings.Join(names, "/"), err
+}
+
+// Lineage returns the ids of an item and of every collection above it, even those that the caller may
+// not see. It is for a server's own bookkeeping, such as locks, and must not be shown.
+func (v *View) Lineage(id ID) (ids []ID, err error) {
+	err = v.read(act{verb: "stat", item: id}, func(c *call) error {
+		n, err := c.item(id)
+		if err != nil {
+			return err
+		}
+		ids = []ID{id}
+		for _, name := range n.Names {
+			ids = append(ids, c.ancestors(name.Parent)...)
+		}
+		return nil
+	})
+	return ids, err
 }
 
 // Mount returns the collection that a mount of path has as its root, and records the mount.

@@ -63,6 +63,7 @@ func (v *Vault) forgetEndedTickets() error {
 		return v.update(func(tx *meta.Tx) error {
 			for _, id := range ids {
 				if ticket := tx.Ticket(id); ticket != nil && time.Since(ticket.Ended) > auditAge {
+					adminCall(tx).countDescendant(ticket, -1)
 					tx.ForgetTicket(id)
 				}
 			}

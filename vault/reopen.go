@@ -53,7 +53,7 @@ func (v *View) Reopen(id ID, write bool, proof []byte) (File, error) {
 }
 
 // isMetered reports whether each open must be counted before it is allowed.
-func (c *call) isMetered() bool { return c.ticket != nil && c.ticket.Terms.Limits.Uses > 0 }
+func (c *call) isMetered() bool { return c.ticket != nil && c.termsOf(c.ticket).Limits.Uses > 0 }
 
 // OpenedFromCache counts and records opens that a client has served itself.
 func (v *View) OpenedFromCache(ids []ID) error {

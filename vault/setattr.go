@@ -4,7 +4,6 @@ import (
 	"syscall"
 
 	"ticketfs/meta"
-	"ticketfs/ticketauth"
 )
 
 // SetAttr implements Tree.
@@ -13,7 +12,7 @@ func (v *View) SetAttr(id ID, change AttrChange) (Attr, error) {
 		return v.truncate(id, change)
 	}
 	return describe(v.write, act{verb: "change", item: id}, func(c *call) (*meta.Node, error) {
-		if _, err := c.itemWith(ticketauth.Write, id); err != nil {
+		if _, err := c.changeable(id); err != nil {
 			return nil, err
 		}
 		return c.setAttr(id, change), nil

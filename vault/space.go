@@ -13,12 +13,12 @@ func (v *View) Space() (Space, error) {
 		if c.ticket == nil {
 			return nil
 		}
-		limits, used := c.ticket.Terms.Limits, c.ticket.Used
+		limits, left := c.termsOf(c.ticket).Limits, c.left(c.ticket.ID)
 		if limits.Bytes > 0 {
-			space.Bytes, space.FreeBytes = limits.Bytes, min(space.FreeBytes, max(0, limits.Bytes-used.Bytes))
+			space.Bytes, space.FreeBytes = limits.Bytes, min(space.FreeBytes, left.Bytes)
 		}
 		if limits.Files > 0 {
-			space.Files, space.FreeFiles = limits.Files, max(0, limits.Files-used.Files)
+			space.Files, space.FreeFiles = limits.Files, left.Files
 		}
 		return nil
 	})

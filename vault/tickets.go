@@ -2,6 +2,7 @@ package vault
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -12,18 +13,21 @@ import (
 
 // Ticket describes a ticket as one caller may see it.
 type Ticket struct {
-	ID ticketauth.TicketID
-	// String is shown only to the issuer and to admins.
+	// Parent is the ticket that it was narrowed from, or zero.
+	ID, Parent ticketauth.TicketID
+	Item       ID
+	// String is shown only to the issuer, to admins, and to the holder of it or of one up its chain.
 	String string
 	Mode   ticketauth.Mode
 	// Path is empty if the caller cannot see the item.
 	Path               string
 	IsCollection       bool
 	Issuer, IssuerZone string
-	// Expires is zero for never.
-	Issued, Expires      time.Time
-	Limits               ticketauth.Limits
-	Used                 ticketauth.Counts
+	// Expires is zero for never. It and Limits are the tightest of the ticket's chain.
+	Issued, Expires time.Time
+	Limits          ticketauth.Limits
+	// Left is Unlimited where there is no limit.
+	Used, Left           ticketauth.Counts
 	Users, Groups, Hosts []string
 	// Obstacle says why the ticket works for nobody just now. It is empty if it works.
 	Obstacle    string
@@ -34,14 +38,11 @@ var errStringTaken = Exists.Errorf("another ticket has that string: choose a dif
 
 // CreateTicket issues a ticket on an item that the caller owns. An empty text has one generated.
 func (v *View) CreateTicket(path string, mode ticketauth.Mode, text string, terms TermsChange) (ticket Ticket, err error) {
-	if _, err := ticketauth.ParseMode(string(mode)); err != nil {
-		return Ticket{}, Invalid.wrap(err)
-	}
 	create := func() error {
 		return v.govern(act{verb: "ticket create"}, func(c *call) error {
-			issued, err := c.issue(path, mode, text, terms)
+			item, err := c.findWith(ticketauth.Own, path)
 			if err == nil {
-				ticket = c.describeTicket(issued)
+				ticket, err = c.issue(meta.Ticket{String: text, Issuer: c.who.User}, item, mode, terms)
 			}
 			return err
 		})
@@ -58,24 +59,27 @@ func (v *View) CreateTicket(path string, mode ticketauth.Mode, text string, term
 	return ticket, err
 }
 
-func (c *call) issue(path string, mode ticketauth.Mode, text string, change TermsChange) (*meta.Ticket, error) {
-	item, err := c.findWith(ticketauth.Own, path)
-	if err != nil {
-		return nil, err
+// issue completes a ticket that the caller may issue, and stores it.
+func (c *call) issue(ticket meta.Ticket, item *meta.Node, mode ticketauth.Mode, change TermsChange) (_ Ticket, err error) {
+	if mode, err = ticketauth.ParseMode(string(mode)); err != nil {
+		return Ticket{}, Invalid.wrap(err)
 	}
-	if !item.IsCollection() && !item.IsDataObject() {
-		return nil, atPath(path, Invalid.Errorf("a ticket is for a collection or a regular file, and symlinks are not followed"))
+	switch {
+	case !item.IsCollection() && !item.IsDataObject():
+		return Ticket{}, Invalid.Errorf("a ticket is for a collection or a regular file, and symlinks are not followed")
+	case !item.IsCollection() && mode == ticketauth.DropTicket:
+		return Ticket{}, Invalid.Errorf("a drop ticket is for a collection, and that is a file")
 	}
-	terms, err := c.changeTerms(ticketauth.NewTerms(mode), change)
-	if err != nil {
-		return nil, err
+	if ticket.Terms, err = c.changeTerms(ticketauth.NewTerms(mode), change); err != nil {
+		return Ticket{}, err
 	}
-	if taken := c.TicketWithString(text); taken != nil && c.endOf(taken) == nil {
-		return nil, errStringTaken
+	if taken := c.TicketWithString(ticket.String); taken != nil && c.endOf(taken) == nil {
+		return Ticket{}, errStringTaken
 	}
-	c.act.ticket = c.AddTicket(meta.Ticket{String: text, Item: item.ID, Issuer: c.who.User, Issued: c.now, Terms: terms})
-	c.act.detail = c.describeTerms(terms)
-	return c.act.ticket, nil
+	ticket.Item, ticket.Issued = item.ID, c.now
+	c.act.ticket = c.AddTicket(ticket)
+	c.act.detail = fmt.Sprintf("id=%d %s", c.act.ticket.ID, c.describeTerms(ticket.Terms))
+	return c.describeTicket(c.act.ticket), nil
 }
 
 // endOf says why a ticket is over for good, if it is.
@@ -114,9 +118,9 @@ func (v *View) findTicket(what act, reference string) (id meta.TicketID, err err
 	return id, err
 }
 
-// concerning returns the ticket if the caller issued it, owns its item or holds it.
+// concerning returns the ticket if the caller issued it, owns its item, or holds it or one up its chain.
 func (c *call) concerning(ticket *meta.Ticket) *meta.Ticket {
-	if ticket != nil && (ticket.ID == c.payer() || c.answersFor(ticket.Issuer) || c.ownsItemOf(ticket)) {
+	if ticket != nil && (ticket.ID == c.payer() || c.holdsAbove(ticket) || c.answersFor(ticket.Issuer) || c.ownsItemOf(ticket)) {
 		return ticket
 	}
 	return nil
@@ -150,6 +154,18 @@ func (v *View) withTicket(run runner, verb, reference string, body func(*call, *
 	return result, nil
 }
 
+// OwnTicket describes the view's own ticket.
+func (v *View) OwnTicket() (ticket Ticket, err error) {
+	err = v.read(act{verb: "ticket show"}, func(c *call) error {
+		if c.ticket == nil {
+			return NotFound.Errorf("there is no ticket")
+		}
+		ticket = c.describeTicket(c.ticket)
+		return nil
+	})
+	return ticket, err
+}
+
 // Ticket describes the ticket that has a string or id.
 func (v *View) Ticket(reference string) (Ticket, error) {
 	v.vault.report("write the audit", v.vault.flushAudit()) // That brings the last refusal up to date.
@@ -172,10 +188,11 @@ func (v *View) ChangeTicket(reference string, change TermsChange) (Ticket, error
 	})
 }
 
-// RevokeTicket ends a ticket that the caller issued, or whose item they own.
+// RevokeTicket ends a ticket that the caller issued or narrowed, or whose item they own. Those narrowed
+// from it end with it.
 func (v *View) RevokeTicket(reference string) (Ticket, error) {
 	return v.withTicket(v.govern, "ticket rm", reference, func(c *call, ticket *meta.Ticket) error {
-		if !c.answersFor(ticket.Issuer) && !c.ownsItemOf(ticket) {
+		if !c.answersFor(ticket.Issuer) && !c.ownsItemOf(ticket) && !c.holdsAbove(ticket) {
 			return errNotTicketOwner
 		}
 		ticket = c.EditTicket(ticket.ID)
@@ -209,16 +226,22 @@ func (v *View) Tickets(path string, visit func(Ticket) error) error {
 }
 
 func (c *call) describeTicket(t *meta.Ticket) Ticket {
-	ticket := Ticket{ID: t.ID, Mode: t.Terms.Mode, Issued: t.Issued, Expires: t.Terms.Expires, Limits: t.Terms.Limits, Used: t.Used}
+	terms := c.termsOf(t)
+	ticket := Ticket{
+		ID: t.ID, Parent: t.Parent, Item: t.Item, Mode: terms.Mode, Issued: t.Issued, Expires: terms.Expires,
+		Limits: terms.Limits, Used: t.Used, Left: c.left(t.ID),
+	}
 	if err := c.inForce(t); err != nil {
 		ticket.Obstacle = err.Error()
-	} else if t.Terms.Limits.Spent(t.Used) {
+	} else if c.isSpent(t.ID) {
 		ticket.Obstacle = ticketauth.UsedUp.Error()
 	}
 	item := c.Node(t.Item)
 	ticket.IsCollection = item != nil && item.IsCollection()
 	if c.ticket != nil {
-		return ticket // A holder learns the limits, and nothing about the vault or its people.
+		// A holder learns the limits, and nothing about the vault or its people.
+		ticket.String = t.String
+		return ticket
 	}
 	if item != nil && c.sees(item) {
 		ticket.Path = c.pathOf(item, anyName)

@@ -77,8 +77,8 @@ type Attr struct {
 	Mode                    uint32
 	Links, UID, GID, Device uint32
 	// Allocated is the disk space taken, which is less than Size if there are holes.
-	Size, Allocated     int64
-	Atime, Mtime, Ctime time.Time
+	Size, Allocated           int64
+	Born, Atime, Mtime, Ctime time.Time
 	// Version differs whenever the contents do.
 	Version int64
 	// Target is a symlink's text.

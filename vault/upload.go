@@ -2,8 +2,10 @@ package vault
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
+	"strings"
 	"sync"
 	"syscall"
 
@@ -18,14 +20,26 @@ var (
 	zeros         [uploadChunk]byte
 )
 
-// Upload stores body as the data object at a place, whole or not at all, for one use. An object
-// that is already there keeps its id, ACL and tickets, and only growth is charged.
+// Destination says where an upload goes.
+type Destination struct {
+	// At's name may be a path. The collections on it that are missing are made when the upload is whole.
+	At Place
+	// Spec's mode goes to a file that is replaced too, unless KeepMode.
+	Spec     Spec
+	KeepMode bool
+	// Admit, if set, may refuse what is there now, which is nil if nothing is. It is asked again in the
+	// commit that replaces that, and so must not use the vault.
+	Admit func(*Attr) error
+}
+
+// Upload stores body as a data object, whole or not at all, for one use. An object that is already
+// there keeps its id, ACL and tickets, and only growth is charged.
 //
 // size is body's length, or -1 if that is not known. A known size that passes a limit is refused
 // before body is read.
-func (v *View) Upload(at Place, spec Spec, size int64, body io.Reader) (attr Attr, err error) {
-	spec.Mode = syscall.S_IFREG | spec.Mode&permissionBits
-	u := &upload{view: v, at: at, spec: spec}
+func (v *View) Upload(to Destination, size int64, body io.Reader) (attr Attr, err error) {
+	to.Spec.Mode = syscall.S_IFREG | to.Spec.Mode&permissionBits
+	u := &upload{view: v, Destination: to}
 	if done, attr, err := u.isRepeat(); done || err != nil {
 		return attr, err
 	}
@@ -50,14 +64,13 @@ func (v *View) Upload(at Place, spec Spec, size int64, body io.Reader) (attr Att
 
 // upload is staged in an orphan that nobody can reach, and that is charged as the bytes arrive.
 type upload struct {
-	view   *View
-	at     Place
-	spec   Spec
+	view *View
+	Destination
 	staged *file
 }
 
 func (u *upload) act(when logged) act {
-	return act{verb: "upload", item: u.at.Parent, name: u.at.Name, logged: when}
+	return act{verb: "upload", item: u.At.Parent, name: u.At.Name, logged: when}
 }
 
 // isRepeat spares a retried upload that was already published from being staged and charged again.
@@ -78,22 +91,44 @@ func (u *upload) isRepeat() (done bool, attr Attr, err error) {
 
 // target checks that the caller may store at the place, and returns the data object there, or nil.
 func (u *upload) target(c *call) (*meta.Node, error) {
-	parent, err := c.item(u.at.Parent)
+	names := strings.Split(u.At.Name, "/")
+	if len(names) > maxDepth {
+		return nil, NameTooLong.Errorf("a path may have %d names", maxDepth)
+	}
+	old, err := c.item(u.At.Parent)
+	for _, name := range names {
+		if err = cmp.Or(err, CheckName(name)); err != nil {
+			return nil, err
+		}
+		if parent := old; parent != nil {
+			if old, err = c.child(parent, name); errors.Is(err, NotFound) {
+				_, _, err = c.slot(Place{Parent: parent.ID, Name: name})
+			}
+		}
+	}
+	var there *Attr
+	if err == nil && old != nil {
+		there, err = new(c.attr(old)), cmp.Or(checkDataObject(old), c.require(ticketauth.Write, old))
+	}
+	if err == nil && u.Admit != nil {
+		err = u.Admit(there)
+	}
+	return old, err
+}
+
+// makeFile makes the data object, and the collections that lead to it.
+func (u *upload) makeFile(c *call) (*meta.Node, error) {
+	names := strings.Split(u.At.Name, "/")
+	parent, err := c.item(u.At.Parent)
+	for _, name := range names[:len(names)-1] {
+		if err == nil {
+			parent, err = c.childCollection(parent, name)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}
-	old, err := c.child(parent, u.at.Name)
-	if errors.Is(err, NotFound) {
-		_, _, err = c.slot(u.at)
-		return nil, err
-	}
-	if err != nil {
-		return nil, err
-	}
-	if err := c.require(ticketauth.Write, old); err != nil {
-		return nil, err
-	}
-	return old, checkDataObject(old)
+	return c.make(Place{Parent: parent.ID, Name: names[len(names)-1]}, u.Spec)
 }
 
 func (u *upload) stage(c *call, size int64) (*meta.Node, error) {
@@ -150,6 +185,14 @@ func fill(body io.Reader, buffer []byte) (n int, err error) {
 	return n, err
 }
 
+func (u *upload) existing(c *call) (*meta.Node, error) {
+	old, err := u.target(c)
+	if old == nil {
+		return nil, cmp.Or(err, errNotFound)
+	}
+	return old, err
+}
+
 var errTargetChanged = errors.New("another file took the name")
 
 // publish moves the staged contents to the place, in one commit that refunds the staging and
@@ -157,7 +200,7 @@ var errTargetChanged = errors.New("another file took the name")
 func (u *upload) publish() (attr Attr, err error) {
 	vault := u.view.vault
 	var locked ID
-	if old, err := u.view.Lookup(u.at.Parent, u.at.Name); err == nil {
+	if old, err := describe(u.view.read, act{logged: never}, u.existing); err == nil {
 		locked = old.ID
 		// The old contents are about to become garbage, so the new ones must be on disk first.
 		if err := vault.objects.Sync(u.staged.content.id); err != nil {
@@ -194,18 +237,38 @@ func (u *upload) adopt(c *call, old *meta.Node) (n *meta.Node, err error) {
 	count(c.Tx, c.payer(), storedBy(c.Tx, c.payer(), staged).Negated())
 	c.DeleteNode(staged.ID)
 	if old == nil {
-		n, err = c.make(u.at, u.spec)
+		n, err = u.makeFile(c)
 	} else {
 		n, err = c.EditNode(old.ID), c.charge(ticketauth.Counts{Uses: 1})
-		n.Mode = n.Type() | u.spec.Mode&permissionBits
+		if !u.KeepMode {
+			n.Mode = u.Spec.Mode
+		}
 	}
 	if err != nil {
 		return nil, err
 	}
 	n.Object, n.Sparse, n.Unsettled, n.SHA256 = staged.Object, staged.Sparse, true, nil
 	c.markChanged(n, false)
-	if !u.spec.Mtime.IsZero() {
-		n.Mtime = nanoseconds(u.spec.Mtime)
+	if !u.Spec.Mtime.IsZero() {
+		n.Mtime = nanoseconds(u.Spec.Mtime)
 	}
 	return n, c.resize(n, extent{size: staged.Size})
+}
+
+// Copy is Upload from a data object that the caller may read. The two together are one use.
+func (v *View) Copy(from ID, to Destination) (attr Attr, err error) {
+	held, _ := v.vault.hold(from)
+	source := &file{view: v, content: held}
+	defer func() { err = errors.Join(err, source.Close()) }()
+	before, err := describe(v.read, act{verb: "copy", item: from}, func(c *call) (*meta.Node, error) {
+		n, err := c.itemWith(ticketauth.Read, from)
+		if err != nil {
+			return nil, err
+		}
+		return n, checkDataObject(n)
+	})
+	if err != nil {
+		return Attr{}, err
+	}
+	return v.Upload(to, before.Size, io.NewSectionReader(source, 0, before.Size))
 }

@@ -20,6 +20,7 @@ import (
 	"ticketfs/vault/internal/dnscache"
 	"ticketfs/vault/internal/guesses"
 	"ticketfs/vault/internal/objects"
+	"ticketfs/vault/internal/passwords"
 )
 
 // Vault is an open vault. Only one process can have it open.
@@ -29,13 +30,14 @@ type Vault struct {
 	objects *objects.Store
 	log     logrus.FieldLogger
 
-	contents contents
-	audit    auditLog
-	dns      *dnscache.Cache
-	guesses  *guesses.Gate
-	hostName string
-	views    atomic.Uint64
-	proofKey []byte
+	contents  contents
+	audit     auditLog
+	dns       *dnscache.Cache
+	guesses   *guesses.Gate
+	passwords passwords.Recent
+	hostName  string
+	views     atomic.Uint64
+	proofKey  []byte
 
 	// collecting is held while objects are removed.
 	collecting sync.Mutex

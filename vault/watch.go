@@ -89,9 +89,9 @@ func (w *watcher) noteStanding(c *call) {
 		w.standing.who = c.who
 		return
 	}
-	if terms := c.ticket.Terms; !terms.Expires.IsZero() {
+	if terms := c.termsOf(c.ticket); !terms.Expires.IsZero() {
 		w.recheck.Reset(min(recheckEvery, terms.Expires.Sub(c.now)))
-	} else if len(terms.Hosts) > 0 {
+	} else if len(terms.Hosts) > 0 || c.ticket.Parent != 0 {
 		w.recheck.Reset(recheckEvery)
 	}
 }

@@ -20,17 +20,8 @@ import (
 func ticketCommand() *cli.Command {
 	const naming = "TICKET is a ticket's string, its id or its link."
 	return noun("ticket", "issue, change and revoke tickets",
-		command{
-			name: "create", args: "PATH", summary: "issue a ticket for a collection or a file",
-			about: "It prints only the ticket's string. A write ticket starts with limits of 1,000 files and 1 GiB.\n" +
-				"One use is one open or create of a file. 0 or unlimited lifts a limit.",
-			examples: []string{"ticketfs ticket create /photos --expires 7d", "ticketfs ticket create /inbox --mode write --max-files 50 --max-bytes 2GiB"},
-			flags: append([]cli.Flag{
-				&cli.StringFlag{Name: "mode", Value: "read", Usage: "`read` or write"},
-				valueFlag("string", "use `TEXT` as the ticket, instead of 16 random characters"),
-			}, termsFlags()...),
-			run: createTicket,
-		},
+		createTicketCommand(),
+		narrowTicketCommand(),
 		command{
 			name: "set", args: "TICKET", summary: "change a ticket's limits and restrictions",
 			about:    naming + " Its counts stay as they are.",
@@ -118,31 +109,6 @@ func asLimit(parse func(string) (int64, error)) func(string) (int64, error) {
 		limit, err := parse(text)
 		return max(0, limit), err
 	}
-}
-
-func createTicket(in *invocation) error {
-	mode, err := ticketauth.ParseMode(in.String("mode"))
-	if err != nil {
-		return vault.Invalid.Errorf("--mode: %w", err)
-	}
-	request := &wire.CreateTicketRequest{Path: []byte(in.arg(0)), Mode: string(mode), String_: []byte(in.String("string"))}
-	if request.Terms, err = in.terms(); err != nil {
-		return err
-	}
-	return connected(func(in *invocation, client *remote.Client) error {
-		t, err := remote.Call(client, client.Sharing.CreateTicket, request)
-		if err != nil {
-			return err
-		}
-		if len(t.String_) < ticketauth.StringLength {
-			warn("a ticket this short is easier to guess: use %d characters or more, or let ticketfs make one", ticketauth.StringLength)
-		}
-		if in.summarise(t); in.Bool("json") {
-			return printJSON(newTicketJSON(t))
-		}
-		_, err = fmt.Println(t.String_)
-		return err
-	})(in)
 }
 
 func changeTicket(in *invocation) (err error) {

@@ -35,6 +35,7 @@ type ticketJSON struct {
 	Groups  []string `json:"group_restrictions"`
 
 	Issued time.Time `json:"create_time"`
+	Parent string    `json:"parent_id,omitempty"`
 	// State is "valid", "expired", "spent" or "suspended". Reason explains any but the first.
 	State       string     `json:"state"`
 	Reason      string     `json:"reason,omitempty"`
@@ -51,7 +52,7 @@ func newTicketJSON(t *wire.Ticket) ticketJSON {
 		Issuer: t.Issuer, IssuerZone: t.IssuerZone, Uses: t.Uses.GetUsed(), UseLimit: t.Uses.GetLimit(),
 		Files: t.Files.GetUsed(), FileLimit: t.Files.GetLimit(), Bytes: t.Bytes.GetUsed(), ByteLimit: t.Bytes.GetLimit(),
 		Path: string(t.Path), Hosts: orEmpty(t.Hosts), Users: orEmpty(t.Users), Groups: orEmpty(t.Groups),
-		Issued: t.Issued.AsTime(), State: cmp.Or(ticketStates[ticketauth.Refusal(t.Obstacle)], "suspended"), Reason: t.Obstacle,
+		Issued: t.Issued.AsTime(), Parent: idText(t.Parent), State: cmp.Or(ticketStates[ticketauth.Refusal(t.Obstacle)], "suspended"), Reason: t.Obstacle,
 	}
 	if t.Expires != nil {
 		ticket.expires = t.Expires.AsTime()
@@ -88,6 +89,7 @@ func (t ticketJSON) fields() [][2]string {
 	}
 	return [][2]string{
 		{"Id", t.ID}, {"Ticket", t.String}, {"Mode", t.Mode}, {"Path", human.Printable(t.Path)}, {"Issuer", t.Issuer},
+		{"Narrowed from", t.Parent},
 		{"State", t.State + choose(t.Reason == "", "", " ("+t.Reason+")")},
 		{"Expires", t.expiry()},
 		{"Uses", of(t.Uses, t.UseLimit)},
@@ -114,5 +116,6 @@ func (t ticketJSON) summary() string {
 	if len(t.Hosts) > 0 {
 		terms = append(terms, "only from "+strings.Join(t.Hosts, " or "))
 	}
-	return fmt.Sprintf("Ticket %s gives %s access to %s: %s.", t.ID, t.Mode, human.Printable(t.Path), strings.Join(terms, ", "))
+	item := choose(t.Path == "", "within ticket "+t.Parent, "to "+human.Printable(t.Path))
+	return fmt.Sprintf("Ticket %s gives %s access %s: %s.", t.ID, t.Mode, item, strings.Join(terms, ", "))
 }

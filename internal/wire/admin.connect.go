@@ -62,6 +62,8 @@ const (
 	SharingSetInheritProcedure = "/ticketfs.v1.Sharing/SetInherit"
 	// SharingCreateTicketProcedure is the fully-qualified name of the Sharing's CreateTicket RPC.
 	SharingCreateTicketProcedure = "/ticketfs.v1.Sharing/CreateTicket"
+	// SharingNarrowTicketProcedure is the fully-qualified name of the Sharing's NarrowTicket RPC.
+	SharingNarrowTicketProcedure = "/ticketfs.v1.Sharing/NarrowTicket"
 	// SharingGetTicketProcedure is the fully-qualified name of the Sharing's GetTicket RPC.
 	SharingGetTicketProcedure = "/ticketfs.v1.Sharing/GetTicket"
 	// SharingChangeTicketProcedure is the fully-qualified name of the Sharing's ChangeTicket RPC.
@@ -392,6 +394,8 @@ type SharingClient interface {
 	SetACL(context.Context, *SetACLRequest) (*Empty, error)
 	SetInherit(context.Context, *SetInheritRequest) (*Empty, error)
 	CreateTicket(context.Context, *CreateTicketRequest) (*Ticket, error)
+	// NarrowTicket derives a ticket from the session's own. It takes no string.
+	NarrowTicket(context.Context, *CreateTicketRequest) (*Ticket, error)
 	GetTicket(context.Context, *TicketName) (*Ticket, error)
 	ChangeTicket(context.Context, *ChangeTicketRequest) (*Ticket, error)
 	RevokeTicket(context.Context, *TicketName) (*Ticket, error)
@@ -433,6 +437,12 @@ func NewSharingClient(httpClient connect.HTTPClient, baseURL string, opts ...con
 			connect.WithSchema(sharingMethods.ByName("CreateTicket")),
 			connect.WithClientOptions(opts...),
 		),
+		narrowTicket: connect.NewClient[CreateTicketRequest, Ticket](
+			httpClient,
+			baseURL+SharingNarrowTicketProcedure,
+			connect.WithSchema(sharingMethods.ByName("NarrowTicket")),
+			connect.WithClientOptions(opts...),
+		),
 		getTicket: connect.NewClient[TicketName, Ticket](
 			httpClient,
 			baseURL+SharingGetTicketProcedure,
@@ -466,6 +476,7 @@ type sharingClient struct {
 	setACL       *connect.Client[SetACLRequest, Empty]
 	setInherit   *connect.Client[SetInheritRequest, Empty]
 	createTicket *connect.Client[CreateTicketRequest, Ticket]
+	narrowTicket *connect.Client[CreateTicketRequest, Ticket]
 	getTicket    *connect.Client[TicketName, Ticket]
 	changeTicket *connect.Client[ChangeTicketRequest, Ticket]
 	revokeTicket *connect.Client[TicketName, Ticket]
@@ -502,6 +513,15 @@ func (c *sharingClient) SetInherit(ctx context.Context, req *SetInheritRequest) 
 // CreateTicket calls ticketfs.v1.Sharing.CreateTicket.
 func (c *sharingClient) CreateTicket(ctx context.Context, req *CreateTicketRequest) (*Ticket, error) {
 	response, err := c.createTicket.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// NarrowTicket calls ticketfs.v1.Sharing.NarrowTicket.
+func (c *sharingClient) NarrowTicket(ctx context.Context, req *CreateTicketRequest) (*Ticket, error) {
+	response, err := c.narrowTicket.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -546,6 +566,8 @@ type SharingHandler interface {
 	SetACL(context.Context, *SetACLRequest) (*Empty, error)
 	SetInherit(context.Context, *SetInheritRequest) (*Empty, error)
 	CreateTicket(context.Context, *CreateTicketRequest) (*Ticket, error)
+	// NarrowTicket derives a ticket from the session's own. It takes no string.
+	NarrowTicket(context.Context, *CreateTicketRequest) (*Ticket, error)
 	GetTicket(context.Context, *TicketName) (*Ticket, error)
 	ChangeTicket(context.Context, *ChangeTicketRequest) (*Ticket, error)
 	RevokeTicket(context.Context, *TicketName) (*Ticket, error)
@@ -583,6 +605,12 @@ func NewSharingHandler(svc SharingHandler, opts ...connect.HandlerOption) (strin
 		connect.WithSchema(sharingMethods.ByName("CreateTicket")),
 		connect.WithHandlerOptions(opts...),
 	)
+	sharingNarrowTicketHandler := connect.NewUnaryHandlerSimple(
+		SharingNarrowTicketProcedure,
+		svc.NarrowTicket,
+		connect.WithSchema(sharingMethods.ByName("NarrowTicket")),
+		connect.WithHandlerOptions(opts...),
+	)
 	sharingGetTicketHandler := connect.NewUnaryHandlerSimple(
 		SharingGetTicketProcedure,
 		svc.GetTicket,
@@ -617,6 +645,8 @@ func NewSharingHandler(svc SharingHandler, opts ...connect.HandlerOption) (strin
 			sharingSetInheritHandler.ServeHTTP(w, r)
 		case SharingCreateTicketProcedure:
 			sharingCreateTicketHandler.ServeHTTP(w, r)
+		case SharingNarrowTicketProcedure:
+			sharingNarrowTicketHandler.ServeHTTP(w, r)
 		case SharingGetTicketProcedure:
 			sharingGetTicketHandler.ServeHTTP(w, r)
 		case SharingChangeTicketProcedure:
@@ -648,6 +678,10 @@ func (UnimplementedSharingHandler) SetInherit(context.Context, *SetInheritReques
 
 func (UnimplementedSharingHandler) CreateTicket(context.Context, *CreateTicketRequest) (*Ticket, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("ticketfs.v1.Sharing.CreateTicket is not implemented"))
+}
+
+func (UnimplementedSharingHandler) NarrowTicket(context.Context, *CreateTicketRequest) (*Ticket, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("ticketfs.v1.Sharing.NarrowTicket is not implemented"))
 }
 
 func (UnimplementedSharingHandler) GetTicket(context.Context, *TicketName) (*Ticket, error) {

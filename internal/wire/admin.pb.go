@@ -710,8 +710,10 @@ type Ticket struct {
 	Groups       []string               `protobuf:"bytes,14,rep,name=groups,proto3" json:"groups,omitempty"`
 	Hosts        []string               `protobuf:"bytes,15,rep,name=hosts,proto3" json:"hosts,omitempty"`
 	// Why it works for nobody just now, or empty.
-	Obstacle      string    `protobuf:"bytes,16,opt,name=obstacle,proto3" json:"obstacle,omitempty"`
-	LastRefusal   *AuditRow `protobuf:"bytes,17,opt,name=last_refusal,json=lastRefusal,proto3" json:"last_refusal,omitempty"`
+	Obstacle    string    `protobuf:"bytes,16,opt,name=obstacle,proto3" json:"obstacle,omitempty"`
+	LastRefusal *AuditRow `protobuf:"bytes,17,opt,name=last_refusal,json=lastRefusal,proto3" json:"last_refusal,omitempty"`
+	// The ticket that it was narrowed from, or zero.
+	Parent        uint64 `protobuf:"varint,18,opt,name=parent,proto3" json:"parent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -863,6 +865,13 @@ func (x *Ticket) GetLastRefusal() *AuditRow {
 		return x.LastRefusal
 	}
 	return nil
+}
+
+func (x *Ticket) GetParent() uint64 {
+	if x != nil {
+		return x.Parent
+	}
+	return 0
 }
 
 type Count struct {
@@ -1757,7 +1766,7 @@ const file_admin_proto_rawDesc = "" +
 	"\x02on\x18\x02 \x01(\bR\x02on\" \n" +
 	"\n" +
 	"TicketName\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\fR\x04name\"\xb6\x04\n" +
+	"\x04name\x18\x01 \x01(\fR\x04name\"\xce\x04\n" +
 	"\x06Ticket\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06string\x18\x02 \x01(\tR\x06string\x12\x12\n" +
@@ -1777,7 +1786,8 @@ const file_admin_proto_rawDesc = "" +
 	"\x06groups\x18\x0e \x03(\tR\x06groups\x12\x14\n" +
 	"\x05hosts\x18\x0f \x03(\tR\x05hosts\x12\x1a\n" +
 	"\bobstacle\x18\x10 \x01(\tR\bobstacle\x128\n" +
-	"\flast_refusal\x18\x11 \x01(\v2\x15.ticketfs.v1.AuditRowR\vlastRefusal\"1\n" +
+	"\flast_refusal\x18\x11 \x01(\v2\x15.ticketfs.v1.AuditRowR\vlastRefusal\x12\x16\n" +
+	"\x06parent\x18\x12 \x01(\x04R\x06parent\"1\n" +
 	"\x05Count\x12\x12\n" +
 	"\x04used\x18\x01 \x01(\x03R\x04used\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\x03R\x05limit\"\xe3\x02\n" +
@@ -1848,13 +1858,14 @@ const file_admin_proto_rawDesc = "" +
 	"\n" +
 	"ListGroups\x12\x12.ticketfs.v1.Empty\x1a\x12.ticketfs.v1.Group0\x01\x124\n" +
 	"\vRemoveGroup\x12\x11.ticketfs.v1.Name\x1a\x12.ticketfs.v1.Empty\x12>\n" +
-	"\tSetMember\x12\x1d.ticketfs.v1.SetMemberRequest\x1a\x12.ticketfs.v1.Empty2\xf4\x03\n" +
+	"\tSetMember\x12\x1d.ticketfs.v1.SetMemberRequest\x1a\x12.ticketfs.v1.Empty2\xbb\x04\n" +
 	"\aSharing\x12-\n" +
 	"\x06GetACL\x12\x11.ticketfs.v1.Path\x1a\x10.ticketfs.v1.ACL\x128\n" +
 	"\x06SetACL\x12\x1a.ticketfs.v1.SetACLRequest\x1a\x12.ticketfs.v1.Empty\x12@\n" +
 	"\n" +
 	"SetInherit\x12\x1e.ticketfs.v1.SetInheritRequest\x1a\x12.ticketfs.v1.Empty\x12E\n" +
-	"\fCreateTicket\x12 .ticketfs.v1.CreateTicketRequest\x1a\x13.ticketfs.v1.Ticket\x129\n" +
+	"\fCreateTicket\x12 .ticketfs.v1.CreateTicketRequest\x1a\x13.ticketfs.v1.Ticket\x12E\n" +
+	"\fNarrowTicket\x12 .ticketfs.v1.CreateTicketRequest\x1a\x13.ticketfs.v1.Ticket\x129\n" +
 	"\tGetTicket\x12\x17.ticketfs.v1.TicketName\x1a\x13.ticketfs.v1.Ticket\x12E\n" +
 	"\fChangeTicket\x12 .ticketfs.v1.ChangeTicketRequest\x1a\x13.ticketfs.v1.Ticket\x12<\n" +
 	"\fRevokeTicket\x12\x17.ticketfs.v1.TicketName\x1a\x13.ticketfs.v1.Ticket\x127\n" +
@@ -1944,37 +1955,39 @@ var file_admin_proto_depIdxs = []int32{
 	8,  // 30: ticketfs.v1.Sharing.SetACL:input_type -> ticketfs.v1.SetACLRequest
 	9,  // 31: ticketfs.v1.Sharing.SetInherit:input_type -> ticketfs.v1.SetInheritRequest
 	15, // 32: ticketfs.v1.Sharing.CreateTicket:input_type -> ticketfs.v1.CreateTicketRequest
-	10, // 33: ticketfs.v1.Sharing.GetTicket:input_type -> ticketfs.v1.TicketName
-	16, // 34: ticketfs.v1.Sharing.ChangeTicket:input_type -> ticketfs.v1.ChangeTicketRequest
-	10, // 35: ticketfs.v1.Sharing.RevokeTicket:input_type -> ticketfs.v1.TicketName
-	28, // 36: ticketfs.v1.Sharing.ListTickets:input_type -> ticketfs.v1.Path
-	19, // 37: ticketfs.v1.Upkeep.ListAudit:input_type -> ticketfs.v1.ListAuditRequest
-	20, // 38: ticketfs.v1.Upkeep.SetAudit:input_type -> ticketfs.v1.SetAuditRequest
-	21, // 39: ticketfs.v1.Upkeep.Fsck:input_type -> ticketfs.v1.FsckRequest
-	27, // 40: ticketfs.v1.Upkeep.Backup:input_type -> ticketfs.v1.Empty
-	1,  // 41: ticketfs.v1.Accounts.AddUser:output_type -> ticketfs.v1.User
-	1,  // 42: ticketfs.v1.Accounts.ListUsers:output_type -> ticketfs.v1.User
-	27, // 43: ticketfs.v1.Accounts.RemoveUser:output_type -> ticketfs.v1.Empty
-	27, // 44: ticketfs.v1.Accounts.SetUserEnabled:output_type -> ticketfs.v1.Empty
-	27, // 45: ticketfs.v1.Accounts.SetPassword:output_type -> ticketfs.v1.Empty
-	27, // 46: ticketfs.v1.Accounts.AddGroup:output_type -> ticketfs.v1.Empty
-	5,  // 47: ticketfs.v1.Accounts.ListGroups:output_type -> ticketfs.v1.Group
-	27, // 48: ticketfs.v1.Accounts.RemoveGroup:output_type -> ticketfs.v1.Empty
-	27, // 49: ticketfs.v1.Accounts.SetMember:output_type -> ticketfs.v1.Empty
-	7,  // 50: ticketfs.v1.Sharing.GetACL:output_type -> ticketfs.v1.ACL
-	27, // 51: ticketfs.v1.Sharing.SetACL:output_type -> ticketfs.v1.Empty
-	27, // 52: ticketfs.v1.Sharing.SetInherit:output_type -> ticketfs.v1.Empty
-	11, // 53: ticketfs.v1.Sharing.CreateTicket:output_type -> ticketfs.v1.Ticket
-	11, // 54: ticketfs.v1.Sharing.GetTicket:output_type -> ticketfs.v1.Ticket
-	11, // 55: ticketfs.v1.Sharing.ChangeTicket:output_type -> ticketfs.v1.Ticket
-	11, // 56: ticketfs.v1.Sharing.RevokeTicket:output_type -> ticketfs.v1.Ticket
-	11, // 57: ticketfs.v1.Sharing.ListTickets:output_type -> ticketfs.v1.Ticket
-	18, // 58: ticketfs.v1.Upkeep.ListAudit:output_type -> ticketfs.v1.AuditRows
-	27, // 59: ticketfs.v1.Upkeep.SetAudit:output_type -> ticketfs.v1.Empty
-	22, // 60: ticketfs.v1.Upkeep.Fsck:output_type -> ticketfs.v1.FsckReport
-	29, // 61: ticketfs.v1.Upkeep.Backup:output_type -> ticketfs.v1.Chunk
-	41, // [41:62] is the sub-list for method output_type
-	20, // [20:41] is the sub-list for method input_type
+	15, // 33: ticketfs.v1.Sharing.NarrowTicket:input_type -> ticketfs.v1.CreateTicketRequest
+	10, // 34: ticketfs.v1.Sharing.GetTicket:input_type -> ticketfs.v1.TicketName
+	16, // 35: ticketfs.v1.Sharing.ChangeTicket:input_type -> ticketfs.v1.ChangeTicketRequest
+	10, // 36: ticketfs.v1.Sharing.RevokeTicket:input_type -> ticketfs.v1.TicketName
+	28, // 37: ticketfs.v1.Sharing.ListTickets:input_type -> ticketfs.v1.Path
+	19, // 38: ticketfs.v1.Upkeep.ListAudit:input_type -> ticketfs.v1.ListAuditRequest
+	20, // 39: ticketfs.v1.Upkeep.SetAudit:input_type -> ticketfs.v1.SetAuditRequest
+	21, // 40: ticketfs.v1.Upkeep.Fsck:input_type -> ticketfs.v1.FsckRequest
+	27, // 41: ticketfs.v1.Upkeep.Backup:input_type -> ticketfs.v1.Empty
+	1,  // 42: ticketfs.v1.Accounts.AddUser:output_type -> ticketfs.v1.User
+	1,  // 43: ticketfs.v1.Accounts.ListUsers:output_type -> ticketfs.v1.User
+	27, // 44: ticketfs.v1.Accounts.RemoveUser:output_type -> ticketfs.v1.Empty
+	27, // 45: ticketfs.v1.Accounts.SetUserEnabled:output_type -> ticketfs.v1.Empty
+	27, // 46: ticketfs.v1.Accounts.SetPassword:output_type -> ticketfs.v1.Empty
+	27, // 47: ticketfs.v1.Accounts.AddGroup:output_type -> ticketfs.v1.Empty
+	5,  // 48: ticketfs.v1.Accounts.ListGroups:output_type -> ticketfs.v1.Group
+	27, // 49: ticketfs.v1.Accounts.RemoveGroup:output_type -> ticketfs.v1.Empty
+	27, // 50: ticketfs.v1.Accounts.SetMember:output_type -> ticketfs.v1.Empty
+	7,  // 51: ticketfs.v1.Sharing.GetACL:output_type -> ticketfs.v1.ACL
+	27, // 52: ticketfs.v1.Sharing.SetACL:output_type -> ticketfs.v1.Empty
+	27, // 53: ticketfs.v1.Sharing.SetInherit:output_type -> ticketfs.v1.Empty
+	11, // 54: ticketfs.v1.Sharing.CreateTicket:output_type -> ticketfs.v1.Ticket
+	11, // 55: ticketfs.v1.Sharing.NarrowTicket:output_type -> ticketfs.v1.Ticket
+	11, // 56: ticketfs.v1.Sharing.GetTicket:output_type -> ticketfs.v1.Ticket
+	11, // 57: ticketfs.v1.Sharing.ChangeTicket:output_type -> ticketfs.v1.Ticket
+	11, // 58: ticketfs.v1.Sharing.RevokeTicket:output_type -> ticketfs.v1.Ticket
+	11, // 59: ticketfs.v1.Sharing.ListTickets:output_type -> ticketfs.v1.Ticket
+	18, // 60: ticketfs.v1.Upkeep.ListAudit:output_type -> ticketfs.v1.AuditRows
+	27, // 61: ticketfs.v1.Upkeep.SetAudit:output_type -> ticketfs.v1.Empty
+	22, // 62: ticketfs.v1.Upkeep.Fsck:output_type -> ticketfs.v1.FsckReport
+	29, // 63: ticketfs.v1.Upkeep.Backup:output_type -> ticketfs.v1.Chunk
+	42, // [42:64] is the sub-list for method output_type
+	20, // [20:42] is the sub-list for method input_type
 	20, // [20:20] is the sub-list for extension type_name
 	20, // [20:20] is the sub-list for extension extendee
 	0,  // [0:20] is the sub-list for field type_name

@@ -15,7 +15,7 @@ func EncodeAttr(a vault.Attr) *Attr {
 	return &Attr{
 		Id: uint64(a.ID), Parent: uint64(a.Parent), Mode: a.Mode, Links: a.Links, Uid: a.UID, Gid: a.GID, Device: a.Device,
 		Size: a.Size, Allocated: a.Allocated, Atime: a.Atime.UnixNano(), Mtime: a.Mtime.UnixNano(), Ctime: a.Ctime.UnixNano(),
-		Version: a.Version, Target: []byte(a.Target), Right: Right(a.Right), HasAttributes: a.HasAttributes,
+		Born: a.Born.UnixNano(), Version: a.Version, Target: []byte(a.Target), Right: Right(a.Right), HasAttributes: a.HasAttributes,
 	}
 }
 
@@ -27,7 +27,7 @@ func (a *Attr) Decode() vault.Attr {
 	return vault.Attr{
 		ID: vault.ID(a.Id), Parent: vault.ID(a.Parent), Mode: a.Mode, Links: a.Links, UID: a.Uid, GID: a.Gid, Device: a.Device,
 		Size: a.Size, Allocated: a.Allocated, Atime: time.Unix(0, a.Atime), Mtime: time.Unix(0, a.Mtime), Ctime: time.Unix(0, a.Ctime),
-		Version: a.Version, Target: string(a.Target), Right: ticketauth.Right(a.Right), HasAttributes: a.HasAttributes,
+		Born: time.Unix(0, a.Born), Version: a.Version, Target: string(a.Target), Right: ticketauth.Right(a.Right), HasAttributes: a.HasAttributes,
 	}
 }
 

@@ -378,6 +378,7 @@ type Attr struct {
 	Target        []byte                 `protobuf:"bytes,14,opt,name=target,proto3" json:"target,omitempty"`
 	Right         Right                  `protobuf:"varint,15,opt,name=right,proto3,enum=ticketfs.v1.Right" json:"right,omitempty"`
 	HasAttributes bool                   `protobuf:"varint,16,opt,name=has_attributes,json=hasAttributes,proto3" json:"has_attributes,omitempty"`
+	Born          int64                  `protobuf:"fixed64,17,opt,name=born,proto3" json:"born,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -522,6 +523,13 @@ func (x *Attr) GetHasAttributes() bool {
 		return x.HasAttributes
 	}
 	return false
+}
+
+func (x *Attr) GetBorn() int64 {
+	if x != nil {
+		return x.Born
+	}
+	return 0
 }
 
 type Entry struct {
@@ -2198,7 +2206,7 @@ const file_tree_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\fR\x04path\"3\n" +
 	"\x05Place\x12\x16\n" +
 	"\x06parent\x18\x01 \x01(\x04R\x06parent\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\fR\x04name\"\x8b\x03\n" +
+	"\x04name\x18\x02 \x01(\fR\x04name\"\x9f\x03\n" +
 	"\x04Attr\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\x04R\x06parent\x12\x12\n" +
@@ -2216,7 +2224,8 @@ const file_tree_proto_rawDesc = "" +
 	"\aversion\x18\r \x01(\x10R\aversion\x12\x16\n" +
 	"\x06target\x18\x0e \x01(\fR\x06target\x12(\n" +
 	"\x05right\x18\x0f \x01(\x0e2\x12.ticketfs.v1.RightR\x05right\x12%\n" +
-	"\x0ehas_attributes\x18\x10 \x01(\bR\rhasAttributes\"B\n" +
+	"\x0ehas_attributes\x18\x10 \x01(\bR\rhasAttributes\x12\x12\n" +
+	"\x04born\x18\x11 \x01(\x10R\x04born\"B\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\fR\x04name\x12%\n" +
 	"\x04attr\x18\x02 \x01(\v2\x11.ticketfs.v1.AttrR\x04attr\"I\n" +

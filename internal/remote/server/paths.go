@@ -45,7 +45,7 @@ func (pathService) Upload(ctx context.Context, in *connect.ClientStream[wire.Upl
 		return nil, err
 	}
 	at, spec := in.Msg().Target.Decode()
-	item, err := viewOf(ctx).Upload(at, spec, in.Msg().Size, body)
+	item, err := viewOf(ctx).Upload(vault.Destination{At: at, Spec: spec}, in.Msg().Size, body)
 	return attr(item, settled(ctx, err))
 }
 

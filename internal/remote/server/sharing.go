@@ -38,6 +38,13 @@ func (sharingService) CreateTicket(ctx context.Context, r *wire.CreateTicketRequ
 	return ticket(viewOf(ctx).CreateTicket(string(r.Path), ticketauth.Mode(r.Mode), string(r.String_), decodeTerms(r.Terms)))
 }
 
+func (sharingService) NarrowTicket(ctx context.Context, r *wire.CreateTicketRequest) (*wire.Ticket, error) {
+	if len(r.String_) > 0 {
+		return nil, vault.Invalid.Errorf("a narrowed ticket's string cannot be chosen")
+	}
+	return ticket(viewOf(ctx).NarrowTicket(string(r.Path), ticketauth.Mode(r.Mode), decodeTerms(r.Terms)))
+}
+
 func (sharingService) GetTicket(ctx context.Context, r *wire.TicketName) (*wire.Ticket, error) {
 	return ticket(viewOf(ctx).Ticket(string(r.Name)))
 }
@@ -58,7 +65,7 @@ func ticket(t vault.Ticket, err error) (*wire.Ticket, error) { return encodeTick
 
 func encodeTicket(t vault.Ticket) *wire.Ticket {
 	encoded := &wire.Ticket{
-		Id: uint64(t.ID), String_: t.String, Mode: string(t.Mode), Path: []byte(t.Path), IsCollection: t.IsCollection,
+		Id: uint64(t.ID), Parent: uint64(t.Parent), String_: t.String, Mode: string(t.Mode), Path: []byte(t.Path), IsCollection: t.IsCollection,
 		Issuer: t.Issuer, IssuerZone: t.IssuerZone, Issued: timestamppb.New(t.Issued),
 		Uses:  &wire.Count{Used: t.Used.Uses, Limit: t.Limits.Uses},
 		Files: &wire.Count{Used: t.Used.Files, Limit: t.Limits.Files},
