@@ -16,6 +16,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"ticketfs/internal/dav"
 	"ticketfs/internal/remote"
 	"ticketfs/vault"
 )
@@ -54,6 +55,7 @@ type daemon struct {
 
 	handoff handoff
 	use     use
+	locks   dav.Locks
 
 	mu     sync.Mutex
 	mounts map[*mount]bool

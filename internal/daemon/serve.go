@@ -52,6 +52,7 @@ func (d *daemon) describeSite(r *wire.ServeRequest) (config siteConfig, err erro
 		return config, err
 	}
 	url := r.Url
+	config.url = url
 	if r.Tls {
 		certificate, err := d.certificate(r)
 		if err != nil {
@@ -59,7 +60,8 @@ func (d *daemon) describeSite(r *wire.ServeRequest) (config siteConfig, err erro
 		}
 		config.tls = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
 		if r.Pin {
-			url += "#" + remote.Fingerprint(certificate.Leaf.RawSubjectPublicKeyInfo)
+			config.pinnedKey = certificate.Leaf.RawSubjectPublicKeyInfo
+			url += "#" + remote.Fingerprint(config.pinnedKey)
 		}
 	}
 	if url != "" {

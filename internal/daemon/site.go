@@ -16,8 +16,10 @@ import (
 	"github.com/sirupsen/logrus"
 	"golang.org/x/net/netutil"
 
+	"ticketfs/internal/httpview"
 	"ticketfs/internal/peer"
 	"ticketfs/internal/remote/server"
+	"ticketfs/internal/web"
 	"ticketfs/internal/wire"
 )
 
@@ -32,7 +34,7 @@ const (
 
 // site is one set of listeners, with the sessions that came in through them.
 type site struct {
-	web       *http.Server
+	http      *http.Server
 	protocol  *server.Server
 	addresses *wire.Addresses
 	opened    time.Time
@@ -45,17 +47,20 @@ type siteConfig struct {
 	tls              *tls.Config
 	proxies          peer.Proxies
 	addresses        *wire.Addresses
+	// url starts links. pinnedKey is the public key that they pin, if they do.
+	url       string
+	pinnedKey []byte
 	// private is for the socket in the vault's folder. Its commands may be as slow as a pager.
 	private bool
 }
 
 func (d *daemon) openSite(config siteConfig) *site {
 	s := &site{protocol: server.New(d.vault, d, &d.sent), addresses: config.addresses, opened: time.Now()}
-	handler := config.proxies.Trust(d.routes(s))
+	handler := config.proxies.Trust(d.routes(s, config))
 	if !config.private {
 		handler = peer.CutStalled(stallTimeout, handler)
 	}
-	s.web = newWebServer(handler, config.tls, d.Log)
+	s.http = newHTTPServer(handler, config.tls, d.Log)
 	var serving sync.WaitGroup
 	serve := func(serve func() error) {
 		serving.Go(func() {
@@ -65,17 +70,17 @@ func (d *daemon) openSite(config siteConfig) *site {
 		})
 	}
 	if config.sockets != nil {
-		serve(func() error { return s.web.Serve(config.sockets) })
+		serve(func() error { return s.http.Serve(config.sockets) })
 	}
 	if config.network != nil {
 		listener := netutil.LimitListener(config.network, maxConnections)
 		if config.tls != nil {
 			listener = tls.NewListener(listener, config.tls)
 		}
-		serve(func() error { return s.web.Serve(listener) })
+		serve(func() error { return s.http.Serve(listener) })
 	}
 	s.close = sync.OnceFunc(func() {
-		_ = s.web.Close() // It only reports on listeners that are being given up.
+		_ = s.http.Close() // It only reports on listeners that are being given up.
 		serving.Wait()
 		s.protocol.Close()
 		d.mu.Lock()
@@ -88,22 +93,20 @@ func (d *daemon) openSite(config siteConfig) *site {
 	return s
 }
 
-func (d *daemon) routes(s *site) http.Handler {
+func (d *daemon) routes(s *site, config siteConfig) http.Handler {
+	links := web.New(httpview.Site{Vault: d.vault, Log: d.Log, URL: config.url, PublicKey: config.pinnedKey}, &d.locks)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer d.use.begin()()
-		switch {
-		case server.Handles(r.URL.Path):
+		if server.Handles(r.URL.Path) {
 			s.protocol.ServeHTTP(w, r)
-		case strings.HasPrefix(r.URL.Path, "/t/"):
-			http.Error(w, "This is a ticketfs link. Open it with: ticketfs mount LINK FOLDER", http.StatusNotFound)
-		default:
-			http.NotFound(w, r)
+		} else {
+			links.ServeHTTP(w, r)
 		}
 	})
 }
 
-func newWebServer(handler http.Handler, config *tls.Config, logger logrus.FieldLogger) *http.Server {
-	web := &http.Server{
+func newHTTPServer(handler http.Handler, config *tls.Config, logger logrus.FieldLogger) *http.Server {
+	s := &http.Server{
 		Handler: handler, TLSConfig: config, ConnContext: peer.Identify, Protocols: new(http.Protocols),
 		ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: log.New(strangersLog{logger}, "", 0),
@@ -113,10 +116,10 @@ func newWebServer(handler http.Handler, config *tls.Config, logger logrus.FieldL
 			MaxReceiveBufferPerStream: 4<<20 - 1, MaxReceiveBufferPerConnection: 4<<20 - 1,
 		},
 	}
-	web.Protocols.SetHTTP1(true)
-	web.Protocols.SetHTTP2(true)
-	web.Protocols.SetUnencryptedHTTP2(true)
-	return web
+	s.Protocols.SetHTTP1(true)
+	s.Protocols.SetHTTP2(true)
+	s.Protocols.SetUnencryptedHTTP2(true)
+	return s
 }
 
 // strangersLog keeps net/http's complaints about bad clients, which anyone can cause, out of the log.
@@ -144,7 +147,7 @@ func (d *daemon) closeSites() {
 	var closing sync.WaitGroup
 	for _, s := range d.allSites() {
 		closing.Go(func() {
-			_ = s.web.Shutdown(ctx) // Running out of time is expected: polls wait.
+			_ = s.http.Shutdown(ctx) // Running out of time is expected: polls wait.
 			s.close()
 		})
 	}
