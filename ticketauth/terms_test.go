@@ -66,7 +66,7 @@ func TestAHolderMustBeAListedUserOrInAListedGroupAndOnAListedHost(t *testing.T) 
 
 func TestAHostHasOneSpelling(t *testing.T) {
 	for text, want := range map[string]string{
-		" Lab.Example. ": "lab.example", "[2001:DB8:0::1]": "2001:db8::1", "::ffff:192.0.2.1": "192.0.2.1",
+		"  Lab.Example.  ": "lab.example", "[2001:DB8:0::1]": "2001:db8::1", "::ffff:192.0.2.1": "192.0.2.1",
 		"192.0.2.77/24": "192.0.2.0/24", "::ffff:192.0.2.0/120": "192.0.2.0/24",
 		"": "", "192.0.2.256": "", "192.0.2": "", "192.0.2.0/33": "", "host:80": "", "*.example": "", "a..b": "", "http://host": "",
 	} {

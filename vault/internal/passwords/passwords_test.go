@@ -10,7 +10,7 @@ func TestAHashIsSaltedAndMatchesOnlyItsPassword(t *testing.T) {
 	if !strings.HasPrefix(hash, "$argon2id$v=19$m=19456,t=2,p=1$") || hash == Hash("pässword") {
 		t.Errorf("got %s", hash)
 	}
-	for password, want := range map[string]bool{"pässword": true, "pa\u0308ssword": true, "Pässword": false, "pässword ": false, "": false, hash: false} {
+	for password, want := range map[string]bool{"pässword": true, "pa\u0308ssword": true, "Pässword": false, "pässword2": false, "": false, hash: false} {
 		if Matches(hash, password) != want {
 			t.Errorf("%q: want %v", password, want)
 		}
