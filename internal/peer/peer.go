@@ -75,10 +75,14 @@ func ParseProxies(texts []string) (Proxies, error) {
 	for _, text := range texts {
 		prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
 		if address, addressErr := netip.ParseAddr(strings.TrimSpace(text)); addressErr == nil {
-			prefix, err = address.Unmap().Prefix(address.Unmap().BitLen())
+			prefix, err = address.Prefix(address.BitLen())
 		}
 		if err != nil {
 			return nil, vault.Invalid.Errorf("%q is not a proxy's address: use an IP address, or a range such as 192.0.2.0/24", text)
+		}
+		// Peers' addresses are unmapped, so a mapped range would match none.
+		if prefix.Masked().Addr().Is4In6() {
+			prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-96)
 		}
 		proxies = append(proxies, prefix)
 	}

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/tls"
@@ -8,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
@@ -41,10 +43,14 @@ func ParseAddress(text string) (address Address, ticket string, err error) {
 	if err != nil || link.Hostname() == "" || (link.Scheme != "http" && link.Scheme != "https") || link.User != nil {
 		return Address{}, "", vault.Invalid.Errorf("that is not a link: it should look like https://HOST:PORT/t/TICKET, https://HOST:PORT or unix:SOCKET")
 	}
+	if _, err := strconv.ParseUint(cmp.Or(link.Port(), "0"), 10, 16); err != nil {
+		return Address{}, "", vault.Invalid.Errorf("the link's port is above 65535")
+	}
 	prefix, rest, isLink := strings.Cut(link.EscapedPath()+"/", "/t/")
 	if ticket, rest, _ = strings.Cut(rest, "/"); isLink && (ticket == "" || strings.Trim(rest, "/") != "") {
 		return Address{}, "", vault.Invalid.Errorf("a link must end with /t/TICKET: name a collection beneath it with --path, or as PATH")
 	}
+	ticket, _ = url.PathUnescape(ticket) // url.Parse has checked the escapes.
 	address = Address{URL: link.Scheme + "://" + link.Host + strings.TrimRight(prefix, "/"), Pin: strings.ToLower(link.Fragment)}
 	if pin, err := hex.DecodeString(address.Pin); address.Pin != "" && (err != nil || len(pin) != pinLength || link.Scheme != "https") {
 		return Address{}, "", vault.Invalid.Errorf("the part of the link after # is not a fingerprint: it is %d hex digits, on an https link", 2*pinLength)

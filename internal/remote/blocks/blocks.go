@@ -35,25 +35,26 @@ type Cache struct {
 // source must tell the vault and its server from all others, or one server could plant another's blocks.
 func Open(dir, source string, limit int64) (*Cache, error) {
 	folder := filepath.Join(dir, folderName)
-	if err := os.MkdirAll(folder, 0o700); err != nil {
-		return nil, err
-	}
-	info, err := os.Lstat(folder)
-	if err != nil {
-		return nil, err
-	}
-	if owner, _ := info.Sys().(*syscall.Stat_t); !info.IsDir() || owner == nil || int(owner.Uid) != os.Geteuid() {
-		return nil, fmt.Errorf("%q is not a folder of your own", folder)
-	}
-	if err := os.Chmod(folder, 0o700); err != nil {
-		return nil, err
-	}
 	budget, err := openBudget(folder, limit)
 	if err != nil {
 		return nil, err
 	}
 	sum := sha256.Sum256([]byte(source))
 	return &Cache{folder: folder, vault: fmt.Sprintf("%x", sum[:12]), budget: budget}, nil
+}
+
+func makePrivate(folder string) error {
+	if err := os.MkdirAll(folder, 0o700); err != nil {
+		return err
+	}
+	info, err := os.Lstat(folder)
+	if err != nil {
+		return err
+	}
+	if owner, _ := info.Sys().(*syscall.Stat_t); !info.IsDir() || owner == nil || int(owner.Uid) != os.Geteuid() {
+		return fmt.Errorf("%q is not a folder of your own", folder)
+	}
+	return os.Chmod(folder, 0o700)
 }
 
 // Close closes the cache, and leaves its blocks for the next mount.

@@ -24,7 +24,7 @@ type budget struct {
 }
 
 func openBudget(folder string, limit int64) (*budget, error) {
-	file, err := os.OpenFile(filepath.Join(folder, usageFile), os.O_RDWR|os.O_CREATE, 0o600)
+	file, err := openUsage(folder)
 	if err != nil {
 		return nil, err
 	}
@@ -34,6 +34,27 @@ func openBudget(folder string, limit int64) (*budget, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	return b, nil
+}
+
+func openUsage(folder string) (*os.File, error) {
+	if err := makePrivate(folder); err != nil {
+		return nil, err
+	}
+	return os.OpenFile(filepath.Join(folder, usageFile), os.O_RDWR|os.O_CREATE, 0o600)
+}
+
+// followUsage opens the count anew if somebody has emptied the cache. Later mounts know only the new one.
+func (b *budget) followUsage() error {
+	var stat syscall.Stat_t
+	if err := syscall.Fstat(int(b.file.Fd()), &stat); err != nil || stat.Nlink > 0 {
+		return err
+	}
+	file, err := openUsage(b.folder)
+	if err != nil {
+		return err
+	}
+	file, b.file = b.file, file
+	return file.Close()
 }
 
 // onDisk is about the room that a file of this size takes.
@@ -49,6 +70,9 @@ func (b *budget) spend(size int64, store func() error) (err error) {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if err := b.followUsage(); err != nil {
+		return err
+	}
 	if err := syscall.Flock(int(b.file.Fd()), syscall.LOCK_EX); err != nil {
 		return err
 	}
