@@ -20,10 +20,13 @@ type effect struct {
 // change sends a change, and brings the cache up to date with it.
 func change[Request any](t *Tree, method remote.Method[Request, wire.Changed], request *Request, e effect) (answer *wire.Changed, err error) {
 	err = t.known.learn(func() error {
+		freed := t.opens.freed.Load()
 		answer, err = remote.Change(t.client, method, request)
 		// Room may be waiting to be given back for a deleted file that has been closed here.
-		if errors.Is(err, vault.LimitReached) && t.reportNow() {
-			answer, err = remote.Change(t.client, method, request)
+		if errors.Is(err, vault.LimitReached) {
+			if t.reportNow(); t.opens.freed.Load() != freed {
+				answer, err = remote.Change(t.client, method, request)
+			}
 		}
 		return err
 	}, func(l learning, err error) { l.keepOwn(e.outcome(answer, err)) })
@@ -81,26 +84,30 @@ func (t *Tree) Link(id, parent vault.ID, name string) (vault.Attr, error) {
 
 // aboutToLose returns the item at a place that is about to lose that name. The server must know first
 // whether it is open here: that decides whether it is kept, and when its room is given back.
-func (t *Tree) aboutToLose(at vault.Place) vault.ID {
+// So until done is called, it is not opened from the cache.
+func (t *Tree) aboutToLose(at vault.Place) (id vault.ID, done func()) {
 	attr, _ := t.Lookup(at.Parent, at.Name) // If that fails, so will the change.
-	if t.opens.unreported(attr.ID, t.client.Logins()) {
+	if unreported := t.opens.beginLosing(attr.ID, t.client.Logins()); unreported {
 		t.reportNow()
 	}
-	return attr.ID
+	return attr.ID, func() { t.opens.endLosing(attr.ID) }
 }
 
 // Remove implements vault.Tree.
 func (t *Tree) Remove(parent vault.ID, name string, collection bool) error {
 	at := vault.Place{Parent: parent, Name: name}
 	request := &wire.RemoveRequest{At: wire.EncodePlace(at), Collection: collection}
-	_, err := change(t, t.client.Tree.Remove, request, effect{items: []vault.ID{t.aboutToLose(at)}, removed: []vault.Place{at}})
+	removed, done := t.aboutToLose(at)
+	defer done()
+	_, err := change(t, t.client.Tree.Remove, request, effect{items: []vault.ID{removed}, removed: []vault.Place{at}})
 	return err
 }
 
 // Rename implements vault.Tree.
 func (t *Tree) Rename(from, to vault.Place, mode vault.RenameMode) error {
 	moved, _ := t.Lookup(from.Parent, from.Name) // If that fails, so will the rename.
-	replaced := t.aboutToLose(to)
+	replaced, done := t.aboutToLose(to)
+	defer done()
 	e := effect{items: []vault.ID{moved.ID, replaced}, added: []vault.Place{to}, removed: []vault.Place{from}}
 	if mode == vault.Exchange || moved.ID == replaced {
 		e.removed, e.swapped = nil, e.removed

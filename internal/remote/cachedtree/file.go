@@ -27,6 +27,8 @@ type file struct {
 	// Guarded by opens.mu.
 	keptUnder uint64
 	beingKept bool
+	// maybeNameless says that closing the file may be the end of it.
+	maybeNameless bool
 
 	mu sync.Mutex
 	// proof is nil for a file opened from the cache.
@@ -51,8 +53,7 @@ func (t *Tree) Open(id vault.ID, write bool) (vault.File, error) {
 	f := t.newFile(id, write)
 	if !write && !t.client.Metered() {
 		attr, err := t.Stat(id)
-		if err == nil && attr.IsDataObject() && attr.Right >= ticketauth.Read {
-			t.opens.add(f, 0)
+		if err == nil && attr.IsDataObject() && attr.Right >= ticketauth.Read && t.opens.addFromCache(f, t.known) {
 			return f, nil
 		} else if err != nil {
 			return nil, err
@@ -88,7 +89,7 @@ func (t *Tree) Create(parent vault.ID, name string, spec vault.Spec) (vault.File
 		return nil, vault.Attr{}, err
 	}
 	attr := answer.Item.Decode()
-	f.id, f.proof = attr.ID, answer.Proof
+	f.id, f.proof, f.maybeNameless = attr.ID, answer.Proof, name == ""
 	t.opens.add(f, login)
 	return f, attr, nil
 }

@@ -1,7 +1,9 @@
 package cachedtree
 
 import (
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"ticketfs/internal/remote"
@@ -16,6 +18,8 @@ const reportEvery = 200 * time.Millisecond
 type opens struct {
 	// reporting keeps reports in order.
 	reporting sync.Mutex
+	// freed counts the reported closes that may have given room back.
+	freed atomic.Uint64
 
 	mu         sync.Mutex
 	lastNumber uint64
@@ -24,9 +28,11 @@ type opens struct {
 	fromCache []uint64
 	// closed holds the files that the server still keeps, until a report of them is answered.
 	closed []*file
+	// losing counts the calls under way that take a name from each item.
+	losing map[vault.ID]int
 }
 
-func (o *opens) init() { o.open = map[*file]bool{} }
+func (o *opens) init() { o.open, o.losing = map[*file]bool{}, map[vault.ID]int{} }
 
 func (o *opens) nextNumber() uint64 {
 	o.mu.Lock()
@@ -35,14 +41,22 @@ func (o *opens) nextNumber() uint64 {
 	return o.lastNumber
 }
 
-// add takes the login under which the server keeps the file, or zero if it was opened from the cache.
+// add takes the login under which the server keeps the file.
 func (o *opens) add(f *file, keptUnder uint64) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.open[f], f.keptUnder = true, keptUnder
-	if keptUnder == 0 {
-		o.fromCache = append(o.fromCache, uint64(f.id))
+}
+
+// addFromCache refuses a file that this client is deleting, or may just have deleted.
+func (o *opens) addFromCache(f *file, known *metadata) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if attr, cached := known.attr(f.id); !cached || attr.Links == 0 || o.losing[f.id] > 0 {
+		return false
 	}
+	o.open[f], o.fromCache = true, append(o.fromCache, uint64(f.id))
+	return true
 }
 
 func (o *opens) remove(f *file) {
@@ -54,21 +68,25 @@ func (o *opens) remove(f *file) {
 	delete(o.open, f)
 }
 
-// unreported reports whether the server may be wrong about whether an item is open here.
-func (o *opens) unreported(id vault.ID, login uint64) bool {
+// beginLosing reports whether the server may be wrong about whether an item is open here.
+func (o *opens) beginLosing(id vault.ID, login uint64) (unreported bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.losing[id]++
 	for f := range o.open {
-		if f.id == id && (f.keptUnder != login || f.beingKept) {
-			return true
-		}
-	}
-	for _, f := range o.closed {
 		if f.id == id {
-			return true
+			f.maybeNameless, unreported = true, unreported || f.keptUnder != login || f.beingKept
 		}
 	}
-	return false
+	return unreported || slices.ContainsFunc(o.closed, func(f *file) bool { return f.id == id })
+}
+
+func (o *opens) endLosing(id vault.ID) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.losing[id]--; o.losing[id] == 0 {
+		delete(o.losing, id)
+	}
 }
 
 // nextReport takes what is to be reported. Files opened after a time are left for the next.
@@ -90,19 +108,26 @@ func (o *opens) nextReport(login uint64, openedBefore time.Time) (report *wire.R
 	return report, kept
 }
 
-func (o *opens) reported(report *wire.ReportRequest, kept []*file, answered bool) {
+func (o *opens) reported(report *wire.ReportRequest, kept []*file, answered bool, known *metadata) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, f := range kept {
 		f.beingKept = false
 	}
-	if answered {
-		o.closed = o.closed[len(report.Closed):]
+	if !answered {
+		return
 	}
+	for _, f := range o.closed[:len(report.Closed)] {
+		if attr, cached := known.attr(f.id); f.maybeNameless || (cached && attr.Links == 0) {
+			known.drop([]vault.Change{{Kind: vault.AttrChanged, ID: f.id}})
+			o.freed.Add(1)
+		}
+	}
+	o.closed = o.closed[len(report.Closed):]
 }
 
-// report tells the server all that it has yet to hear, and returns whether that included a close.
-func (t *Tree) report(openedBefore time.Time) (closed bool) {
+// report tells the server all that it has yet to hear.
+func (t *Tree) report(openedBefore time.Time) {
 	t.opens.reporting.Lock()
 	defer t.opens.reporting.Unlock()
 	for t.client.Leased() {
@@ -113,21 +138,14 @@ func (t *Tree) report(openedBefore time.Time) (closed bool) {
 		}
 		_, err := remote.Change(t.client, t.client.Files.Report, report)
 		answered := vault.KindOf(err) != vault.Unreachable
-		t.opens.reported(report, kept, answered)
-		if closed = closed || len(report.Closed) > 0; !answered || most < wire.MaxEntries {
+		t.opens.reported(report, kept, answered, t.known)
+		if !answered || most < wire.MaxEntries {
 			break
 		}
 	}
-	return closed
 }
 
-// reportNow returns whether the server may have learnt of a close since the call began.
-func (t *Tree) reportNow() (closed bool) {
-	t.opens.mu.Lock()
-	pending := len(t.opens.closed) > 0
-	t.opens.mu.Unlock()
-	return t.report(time.Now()) || pending
-}
+func (t *Tree) reportNow() { t.report(time.Now()) }
 
 func (t *Tree) reportOpens() {
 	tick := time.NewTicker(reportEvery)
