@@ -10,6 +10,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -36,12 +38,39 @@ func (g *getting) planDownload(path string, item vault.Attr) {
 
 // partName has the version in it, so that only the same contents are ever resumed.
 func partName(path string, item vault.Attr) string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%s %d %d", filepath.Base(path), item.ID, item.Version))
-	return filepath.Join(filepath.Dir(path), fmt.Sprintf(".ticketfs-%x.part", sum[:10]))
+	return fmt.Sprintf("%s%x-%x.part", partPrefix(path), uint64(item.ID), uint64(item.Version))
+}
+
+// partPrefix starts the names of the parts of every version of a file.
+func partPrefix(path string) string {
+	sum := sha256.Sum256([]byte(filepath.Base(path)))
+	return filepath.Join(filepath.Dir(path), fmt.Sprintf(".ticketfs-%x-", sum[:10]))
+}
+
+// partsIn returns the parts that earlier runs left in a folder. It reads each folder once.
+func (g *getting) partsIn(folder string) []string {
+	list, _ := g.parts.LoadOrStore(folder, sync.OnceValue(func() (parts []string) {
+		if dir, err := g.root.Open(folder); err == nil {
+			defer dir.Close()
+			names, _ := dir.Readdirnames(0) // A part that is missed only takes room.
+			for _, name := range names {
+				if strings.HasPrefix(name, ".ticketfs-") && strings.HasSuffix(name, ".part") {
+					parts = append(parts, filepath.Join(folder, name))
+				}
+			}
+		}
+		return parts
+	}))
+	return list.(func() []string)()
 }
 
 func (g *getting) download(path string, item vault.Attr, advance func(int64)) error {
 	name, mode := partName(path, item), fs.FileMode(item.Mode).Perm()
+	for _, old := range g.partsIn(filepath.Dir(path)) {
+		if old != name && strings.HasPrefix(old, partPrefix(path)) {
+			_ = g.root.Remove(old) // It is of another version, and can never be finished.
+		}
+	}
 	part, err := g.root.OpenFile(name, os.O_WRONLY|os.O_CREATE, mode|0o600)
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"time"
 
 	"ticketfs/internal/remote"
@@ -17,6 +18,10 @@ type getting struct {
 	copying
 	// root keeps the copy inside its folder, whatever symlinks the vault or the folder holds.
 	root *os.Root
+	// visited holds the ids of collections, so that a loop in the server's answers cannot fill the disk.
+	visited sync.Map
+	// parts belongs to partsIn.
+	parts sync.Map
 }
 
 // Get copies a file or a tree out of the vault. local names the copy, and its parents are made.
@@ -82,6 +87,9 @@ func (g *getting) plan(path string, item vault.Attr, fork func(func() error) err
 }
 
 func (g *getting) planCollection(path string, item vault.Attr, local fs.FileInfo, fork func(func() error) error) error {
+	if _, again := g.visited.LoadOrStore(item.ID, true); again {
+		return about(path, errors.New("the collection has moved during the copy, or lies inside itself: run the command again"))
+	}
 	if local == nil || !local.IsDir() {
 		if err := g.root.Mkdir(path, fs.FileMode(item.Mode).Perm()|0o700); err != nil {
 			return err
