@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -27,6 +28,8 @@ import (
 )
 
 const defaultListen = "127.0.0.1:8443"
+
+var networkFlags = []string{"tls-cert", "tls-key", "tls", "plain-http", "public-url", "trusted-proxy"}
 
 func serveCommand() *cli.Command {
 	return command{
@@ -111,6 +114,9 @@ func serve(in *invocation) (err error) {
 
 func (s *serving) listen(in *invocation) (err error) {
 	if path := in.String("socket"); path != "" {
+		if !in.IsSet("listen") && slices.ContainsFunc(networkFlags, in.IsSet) {
+			return usageError("ticketfs serve", "the flags for TLS, links and proxies do nothing for a --socket: add --listen")
+		}
 		if path, err = filepath.Abs(path); err != nil {
 			return err
 		}
@@ -175,7 +181,10 @@ func readText(in *invocation, flag string) ([]byte, error) {
 
 // isSelfSigned reports whether nobody could trust a certificate except by its fingerprint.
 func isSelfSigned(text []byte) bool {
-	block, _ := pem.Decode(text)
+	block, rest := pem.Decode(text)
+	for block != nil && block.Type != "CERTIFICATE" {
+		block, rest = pem.Decode(rest)
+	}
 	if block == nil {
 		return false
 	}

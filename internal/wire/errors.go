@@ -64,6 +64,8 @@ func DecodeError(err error) error {
 		return vault.Invalid.Errorf("the name of a user, group or host is not UTF-8")
 	case encoded.Code() == connect.CodeUnimplemented:
 		return vault.Failed.Errorf("the server is not ticketfs, or is too old for this command")
+	case !connect.IsWireError(err) && strings.HasPrefix(encoded.Message(), "400 "):
+		return vault.Unreachable.Errorf("the server did not understand the request: try https:// in place of http://")
 	case connect.IsWireError(err) && encoded.Code() == connect.CodeResourceExhausted:
 		return vault.TooLarge.Errorf("%v", cause)
 	}
