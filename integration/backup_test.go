@@ -30,7 +30,7 @@ func TestBackupOfALiveVaultIsOfOneInstant(t *testing.T) {
 		mkdir before; cd before; head -c 24M /dev/urandom >large
 		for name in overwritten appended cut regrown emptied deleted replaced moved put; do head -c 700000 /dev/urandom >$name; done
 		truncate -s 8M sparse; echo middle >>sparse; truncate -s 16M sparse
-		mkdir "$1/tree"; cp large "$1/tree"; cp -n ./* "$1/tree" || true; diff -r . "$1/tree"`, mount)
+		mkdir "$1/tree"; cp large "$1/tree"; cp [^l]* "$1/tree"; diff -r . "$1/tree"`, mount)
 
 	// The backup waits in the midst of the large file until its output is read.
 	backup := v.Command("backup", "-")
