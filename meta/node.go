@@ -40,6 +40,8 @@ type Node struct {
 	Children       int64 `cbor:"17,keyasint,omitempty"`
 	Subcollections int64 `cbor:"18,keyasint,omitempty"`
 	Leads          Leads `cbor:"19,keyasint,omitempty"`
+	// IsTrash marks a collection in which no ticket reaches anything.
+	IsTrash bool `cbor:"32,keyasint,omitempty"`
 
 	Target string            `cbor:"20,keyasint,omitempty"`
 	Size   int64             `cbor:"21,keyasint,omitempty"`

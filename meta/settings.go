@@ -1,5 +1,7 @@
 package meta
 
+import "time"
+
 // Settings is the one record about the vault as a whole.
 type Settings struct {
 	// VaultID is random, and tells this vault from all others.
@@ -12,6 +14,8 @@ type Settings struct {
 	ProofKey []byte `cbor:"5,keyasint"`
 	// Certificate holds the vault's own TLS certificate and key in PEM, once it has been served.
 	Certificate []byte `cbor:"6,keyasint,omitempty"`
+	// TrashAge is how long items stay in the trash, or zero for the default.
+	TrashAge time.Duration `cbor:"10,keyasint,omitempty"`
 }
 
 // Settings returns the zero value in a new catalog.

@@ -14,6 +14,7 @@ const (
 	UsedUp         Refusal = "the ticket has no uses left: ask its issuer for more"
 	IssuerDisabled Refusal = "the ticket's issuer is disabled or deleted: ask an owner for a new ticket"
 	IssuerLostOwn  Refusal = "the ticket's issuer no longer has own on its item: ask an owner for a new ticket"
+	Trashed        Refusal = "the ticket's item is in the trash"
 	MovedAway      Refusal = "what the ticket gave access to has been moved out of its reach: ask for a new one"
 	OutOfReach     Refusal = "that path is outside the ticket's reach"
 	WrongUser      Refusal = "the ticket is restricted to other users or groups: log in as one of them"

@@ -127,3 +127,26 @@ func (v *View) FindUser(name string) error {
 		return err
 	})
 }
+
+// User describes the caller or, to an admin, any user.
+func (v *View) User(name string) (user User, err error) {
+	err = v.read(act{verb: "user show", detail: name}, func(c *call) error {
+		account, err := c.selfOrAnyUser(name)
+		if err == nil {
+			user = c.user(account)
+		}
+		return err
+	})
+	return user, err
+}
+
+// selfOrAnyUser finds the caller's own account or, for an admin, anyone's.
+func (c *call) selfOrAnyUser(name string) (*meta.Account, error) {
+	account, err := findAccount(c.Tx, name, userAccount)
+	if c.ticket != nil || err != nil || account.ID != c.who.User || account.ID == anonymousUser {
+		if refusal := c.requireAdmin(); refusal != nil {
+			return nil, refusal
+		}
+	}
+	return account, err
+}

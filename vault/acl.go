@@ -20,9 +20,10 @@ type ACL struct {
 
 // ACLEntry is the right of one user or group.
 type ACLEntry struct {
-	Name, Zone string
-	IsGroup    bool
-	Right      ticketauth.Right
+	ID               ticketauth.Principal
+	Name, Zone       string
+	IsGroup, IsAdmin bool
+	Right            ticketauth.Right
 }
 
 // ACL returns the ACL of an item that the caller may read. A ticket's holder is not shown who has access.
@@ -41,7 +42,7 @@ func (v *View) ACL(path string) (acl ACL, err error) {
 		}
 		for _, grant := range n.ACL {
 			if a := c.Account(grant.To); a != nil && !a.Deleted {
-				acl.Entries = append(acl.Entries, ACLEntry{Name: a.Name, Zone: a.Zone, IsGroup: a.IsGroup, Right: grant.Right})
+				acl.Entries = append(acl.Entries, ACLEntry{ID: a.ID, Name: a.Name, Zone: a.Zone, IsGroup: a.IsGroup, IsAdmin: a.Admin, Right: grant.Right})
 			}
 		}
 		return nil

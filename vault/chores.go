@@ -16,6 +16,7 @@ func (v *Vault) startChores() {
 	v.every(10*time.Second, "trim the audit", v.trimAudit)
 	v.every(time.Hour, "forget ended tickets", func() error { return errors.Join(v.endChildrenOfEnded(), v.forgetEndedTickets()) })
 	v.every(time.Minute, "trim receipts", v.trimReceipts)
+	v.every(2*time.Second, "empty the trash", v.trashEmptier())
 	v.every(quietFor, "settle files", func() error { return v.settleFiles(v.closing, quietFor) })
 	v.every(time.Minute, "free deleted files", func() error {
 		v.wakeCollector()

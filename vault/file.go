@@ -88,7 +88,7 @@ func (v *View) Create(parent ID, name string, spec Spec) (File, Attr, error) {
 		}
 		n, err := c.newItem(collection, spec)
 		if err == nil {
-			n.Orphan = &meta.Orphan{Ancestors: c.ancestors(parent), Payer: c.payer(), Remover: c.payer(), Linkable: true}
+			n.Orphan = &meta.Orphan{Ancestors: c.reachedFrom(parent), Payer: c.payer(), Remover: c.payer(), Linkable: true}
 		}
 		return n, err
 	})

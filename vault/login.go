@@ -18,6 +18,8 @@ type Caller struct {
 	// Ticket's rights replace those of the login, if there is one.
 	Ticket         string
 	User, Password string
+	// Verify, if set, judges the password in the vault's place.
+	Verify Verifier
 	// As names the user whom the vault's OS owner wants to act as.
 	As string
 
@@ -47,7 +49,9 @@ type View struct {
 	user ticketauth.Principal
 	// passwordHash is set if the user gave a password. The view ends when that password does.
 	passwordHash string
-	ticket       meta.TicketID
+	// temporary is set if that was not the user's own password. See temporary.go.
+	temporary bool
+	ticket    meta.TicketID
 	// box is set for a drop ticket. See drop.go.
 	box ID
 
@@ -131,7 +135,7 @@ func (v *View) identify(caller Caller) error {
 			return err
 		})
 	case caller.User != "" && caller.User != "anonymous":
-		return v.guess(func() error { return v.checkPassword(caller.User, caller.Password) })
+		return v.guess(func() error { return v.checkSecret(caller) })
 	case caller.User != "" || caller.OSUser == nil:
 		return nil
 	case isOwner:

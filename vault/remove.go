@@ -47,7 +47,7 @@ func checkRemovable(n *meta.Node, wantCollection bool) error {
 func (c *call) dropName(n *meta.Node, at Place) {
 	payer := c.unlink(n, at)
 	if n = c.EditNode(n.ID); len(n.Names) == 0 {
-		n.Orphan = &meta.Orphan{Ancestors: c.ancestors(at.Parent), Payer: payer, Remover: c.payer()}
+		n.Orphan = &meta.Orphan{Ancestors: c.reachedFrom(at.Parent), Payer: payer, Remover: c.payer()}
 		c.orphans = append(c.orphans, n.ID)
 	} else if payer == c.payer() {
 		count(c.Tx, payer, nameCost(n).Negated())
@@ -57,8 +57,17 @@ func (c *call) dropName(n *meta.Node, at Place) {
 // Delete removes the item at path and, if recursive, all beneath it. It checks the whole tree
 // first, so a refusal removes nothing.
 func (v *View) Delete(path string, recursive bool) error {
+	members, err := v.removable(path, recursive)
+	if err != nil {
+		return err
+	}
+	return atPath(path, v.removeAll(members))
+}
+
+// removable returns the item at path and all beneath it, if the caller may remove them all.
+func (v *View) removable(path string, recursive bool) ([]member, error) {
 	if name := filepath.Base(path); name == "." || name == ".." {
-		return atPath(path, Invalid.Errorf("a path that ends in %q is not removed: name the collection itself", name))
+		return nil, atPath(path, Invalid.Errorf("a path that ends in %q is not removed: name the collection itself", name))
 	}
 	var top member
 	err := v.read(act{verb: "delete"}, func(c *call) (err error) {
@@ -76,7 +85,7 @@ func (v *View) Delete(path string, recursive bool) error {
 		return nil
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	members, err := v.subtree("delete", top, func(c *call, parent, n *meta.Node) (bool, error) {
 		if c.right(n) < ticketauth.Read {
@@ -84,12 +93,13 @@ func (v *View) Delete(path string, recursive bool) error {
 		}
 		return true, c.require(ticketauth.Write, parent)
 	})
-	if err != nil {
-		return atPath(path, err)
-	}
+	return members, atPath(path, err)
+}
+
+func (v *View) removeAll(members []member) error {
 	for _, m := range slices.Backward(members) {
 		if err := v.Remove(m.at.Parent, m.at.Name, m.collection); err != nil && !errors.Is(err, NotFound) {
-			return atPath(path, err)
+			return err
 		}
 	}
 	return nil

@@ -67,6 +67,8 @@ func (c *call) issue(ticket meta.Ticket, item *meta.Node, mode ticketauth.Mode, 
 	switch {
 	case !item.IsCollection() && !item.IsDataObject():
 		return Ticket{}, Invalid.Errorf("a ticket is for a collection or a regular file, and symlinks are not followed")
+	case c.isTrashed(item):
+		return Ticket{}, Denied.Errorf("no ticket reaches into the trash: move the item out of it first")
 	case !item.IsCollection() && mode == ticketauth.DropTicket:
 		return Ticket{}, Invalid.Errorf("a drop ticket is for a collection, and that is a file")
 	}

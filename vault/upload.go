@@ -27,6 +27,8 @@ type Destination struct {
 	// Spec's mode goes to a file that is replaced too, unless KeepMode.
 	Spec     Spec
 	KeepMode bool
+	// AtLeast is a length that a body of unknown size is sure to have, so that it can be refused as early.
+	AtLeast int64
 	// Admit, if set, may refuse what is there now, which is nil if nothing is. It is asked again in the
 	// commit that replaces that, and so must not use the vault.
 	Admit func(*Attr) error
@@ -43,7 +45,7 @@ func (v *View) Upload(to Destination, size int64, body io.Reader) (attr Attr, er
 	if done, attr, err := u.isRepeat(); done || err != nil {
 		return attr, err
 	}
-	if u.staged, _, err = v.again().create(u.act(ifRefused), func(c *call) (*meta.Node, error) { return u.stage(c, size) }); err != nil {
+	if u.staged, _, err = v.again().create(u.act(ifRefused), func(c *call) (*meta.Node, error) { return u.stage(c, max(size, to.AtLeast)) }); err != nil {
 		return Attr{}, err
 	}
 	defer func() { err = errors.Join(err, u.staged.Close()) }()

@@ -16,6 +16,7 @@ const maxPassword = 1024
 
 // User describes a user.
 type User struct {
+	ID                           ticketauth.Principal
 	Name, Zone                   string
 	Admin, Disabled, HasPassword bool
 	Groups                       []string
@@ -37,7 +38,7 @@ func homePath(zone, user string) string { return path.Join("/", zone, "home", us
 
 func (c *call) user(account *meta.Account) User {
 	return User{
-		Name: account.Name, Zone: account.Zone, Admin: account.Admin, Disabled: account.Disabled,
+		ID: account.ID, Name: account.Name, Zone: account.Zone, Admin: account.Admin, Disabled: account.Disabled,
 		HasPassword: account.PasswordHash != "", Groups: c.names(account.Groups), OSUser: account.OSUser, Created: account.Created,
 	}
 }
@@ -145,12 +146,10 @@ func (v *View) SetPassword(name, oldPassword, newPassword string) error {
 	what := act{verb: "user passwd", detail: name}
 	var account *meta.Account
 	check := func(c *call) (err error) {
-		account, err = findAccount(c.Tx, name, userAccount)
-		if c.ticket != nil || err != nil || account.ID != v.user || v.user == anonymousUser {
-			if refusal := c.requireAdmin(); refusal != nil {
-				return refusal
-			}
+		if v.temporary {
+			return errTemporary
 		}
+		account, err = c.selfOrAnyUser(name)
 		if err == nil && account.ID == anonymousUser {
 			return Invalid.Errorf("anonymous has no password")
 		}

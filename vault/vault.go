@@ -35,6 +35,7 @@ type Vault struct {
 	dns       *dnscache.Cache
 	guesses   *guesses.Gate
 	passwords passwords.Recent
+	temporary temporaryPasswords
 	hostName  string
 	views     atomic.Uint64
 	proofKey  []byte

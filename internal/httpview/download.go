@@ -1,6 +1,7 @@
 package httpview
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -30,6 +31,7 @@ func ContentType(name string) string {
 }
 
 // Download answers a GET or HEAD of a file, with ranges and conditions. It spends a use only if it sends contents.
+// A Content-Type that is already set stays.
 func (r *Request) Download(entry vault.Entry) error {
 	if !entry.IsDataObject() {
 		return Errorf(http.StatusForbidden, "it is not a regular file, and symlinks are not followed")
@@ -40,7 +42,7 @@ func (r *Request) Download(entry vault.Entry) error {
 	}
 	header := r.W.Header()
 	header.Set("ETag", ETag(entry.Attr))
-	header.Set("Content-Type", ContentType(entry.Name))
+	header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), ContentType(entry.Name)))
 	header.Set("Content-Disposition", Attachment(entry.Name))
 
 	contents := &contents{view: r.View, item: entry.Attr}

@@ -55,6 +55,8 @@ type Request struct {
 	Ticket string
 	// FullPaths says that Names start at the vault's root, even for a ticket.
 	FullPaths bool
+	// Verify, if set before Login, judges the password in the vault's place.
+	Verify vault.Verifier
 }
 
 // HasLogin reports whether the request carries credentials other than a ticket.
@@ -74,7 +76,7 @@ var errNoLogin = vault.Denied.Errorf("this needs a login or a ticket")
 func (r *Request) Login(via, ticket string) (err error) {
 	from := peer.From(r.Context())
 	caller := from.Caller(via)
-	caller.Ticket = ticket
+	caller.Ticket, caller.Verify = ticket, r.Verify
 	if visit := r.Header.Get(VisitHeader); len(visit) >= minVisit {
 		caller.Client = visit
 	}

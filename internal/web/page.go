@@ -200,6 +200,7 @@ var endings = map[ticketauth.Refusal][2]string{
 	ticketauth.Expired:        {"This link has expired", "Ask whoever shared it to extend it, or to send a new one."},
 	ticketauth.UsedUp:         {"This link has been used up", "It allowed only so many downloads and uploads. Ask whoever shared it for more."},
 	ticketauth.ItemDeleted:    {"These files have been deleted", "The link ended with them."},
+	ticketauth.Trashed:        {"These files have been deleted", "Whoever shared them may still be able to bring them back."},
 	ticketauth.MovedAway:      {"These files have been moved", "The link no longer reaches them. Ask whoever shared it for a new one."},
 	ticketauth.IssuerDisabled: {"This link is suspended", "Whoever shared it no longer has an account here. Ask the files' owner for a new one."},
 	ticketauth.IssuerLostOwn:  {"This link is suspended", "Whoever shared it no longer owns the files. Ask their owner for a new one."},

@@ -1,0 +1,124 @@
+package vault
+
+// Logins with something other than the user's own password. Their views are temporary: they cannot
+// make a credential that would outlast them.
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"sync"
+	"time"
+
+	"ticketfs/meta"
+	"ticketfs/ticketauth"
+)
+
+const (
+	temporaryLife = 120 * time.Second
+	// maxTemporary is how many unused passwords a user may have. One more ends the oldest.
+	maxTemporary = 256
+)
+
+// Verifier reports whether something outside the vault, such as PAM, accepts a user's password.
+type Verifier func(user, password string) (bool, error)
+
+var errTemporary = Denied.Errorf("a login by temporary password or by PAM cannot make passwords or tokens: log in with the user's own password")
+
+// temporaryPasswords are kept only in memory, so a restart ends them.
+type temporaryPasswords struct {
+	mu     sync.Mutex
+	unused map[ticketauth.Principal][]temporaryPassword
+}
+
+type temporaryPassword struct {
+	sum     [sha256.Size]byte
+	expires time.Time
+}
+
+// sumOf covers the user's own password too, so that a new one ends the temporary ones.
+func sumOf(user *meta.Account, password string) [sha256.Size]byte {
+	return sha256.Sum256([]byte(user.PasswordHash + "\x00" + password))
+}
+
+func (t *temporaryPasswords) issue(user *meta.Account, now time.Time) string {
+	var random [16]byte
+	_, _ = rand.Read(random[:]) // It never fails.
+	password := hex.EncodeToString(random[:])
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.unused == nil {
+		t.unused = map[ticketauth.Principal][]temporaryPassword{}
+	}
+	unused := slices.DeleteFunc(t.unused[user.ID], func(p temporaryPassword) bool { return !now.Before(p.expires) })
+	t.unused[user.ID] = append(unused[max(0, len(unused)+1-maxTemporary):], temporaryPassword{sumOf(user, password), now.Add(temporaryLife)})
+	return password
+}
+
+func (t *temporaryPasswords) spend(user *meta.Account, password string, now time.Time) bool {
+	sum := sumOf(user, password)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	i := slices.IndexFunc(t.unused[user.ID], func(p temporaryPassword) bool { return p.sum == sum && now.Before(p.expires) })
+	if i >= 0 {
+		t.unused[user.ID] = slices.Delete(t.unused[user.ID], i, i+1)
+	}
+	return i >= 0
+}
+
+// TemporaryPassword returns a password that logs a user in once, within two minutes. Only an admin who
+// says asAdmin gets one for somebody else.
+func (v *View) TemporaryPassword(name string, asAdmin bool) (string, error) {
+	var user *meta.Account
+	err := v.read(act{verb: "user temppassword", detail: name, logged: always}, func(c *call) (err error) {
+		user, err = c.selfOrAnyUser(name)
+		switch {
+		case err != nil:
+			return err
+		case v.temporary:
+			return errTemporary
+		case asAdmin:
+			err = c.requireAdmin()
+		case user.ID != v.user:
+			err = Denied.Errorf("a temporary password for another user takes admin mode")
+		}
+		if err == nil && (user.ID == anonymousUser || user.Disabled) {
+			return Invalid.Errorf("%s cannot log in with a password", user.Name)
+		}
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
+	return v.vault.temporary.issue(user, time.Now()), nil
+}
+
+// checkSecret logs in by the caller's Verifier, by a temporary password, or else by the user's own.
+func (v *View) checkSecret(caller Caller) error {
+	var user *meta.Account
+	var zone string
+	err := v.vault.catalog.View(func(tx *meta.Tx) error {
+		user, _ = findAccount(tx, caller.User, userAccount) // A wrong name gets a wrong password's answer.
+		zone = tx.Settings().Zone
+		return nil
+	})
+	switch {
+	case err != nil:
+		return err
+	case caller.Verify != nil:
+		// A verifier knows no zones, so a namesake in another must not pass for its user.
+		if user == nil || user.Zone != zone || caller.Password == "" || len(caller.Password) > maxPassword {
+			return errWrongPassword
+		}
+		if accepted, err := caller.Verify(user.Name, caller.Password); err != nil {
+			return err
+		} else if !accepted {
+			return errWrongPassword
+		}
+	case user == nil || !v.vault.temporary.spend(user, caller.Password, time.Now()):
+		return v.checkPassword(caller.User, caller.Password)
+	}
+	v.user, v.passwordHash, v.temporary = user.ID, user.PasswordHash, true
+	return nil
+}
