@@ -20,6 +20,8 @@ type checker struct {
 	faults []Fault
 	// counted holds what each collection's counts should be, and stated what its record says.
 	counted, stated map[ID]*Node
+	// attributeMarks counts the keys of the attribute index that are rightly there.
+	attributeMarks int
 }
 
 // Check returns the faults in names, counts and indexes. It is for snapshots.
@@ -32,6 +34,7 @@ func (tx *Tx) Check() []Fault {
 			c.stated[n.ID] = n
 		}
 		names += c.checkNames(n)
+		c.checkAttributes(n)
 		c.expectMark(n.ID, key(orphanKeys, n.ID), n.Orphan != nil, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Orphan != nil })
 		c.expectMark(n.ID, key(unsettledKeys, n.ID), n.Unsettled, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Unsettled })
 	}
@@ -43,6 +46,7 @@ func (tx *Tx) Check() []Fault {
 
 	c.checkEntries(names)
 	c.checkCollections()
+	c.checkAttributeIndex()
 	c.checkTickets()
 	c.checkAccounts()
 	return c.faults

@@ -145,7 +145,7 @@ func (tx *Tx) indexNode(before, after *Node) {
 	tx.mark(key(orphanKeys, id), before.Orphan != nil, after.Orphan != nil)
 	tx.mark(key(unsettledKeys, id), before.Unsettled, after.Unsettled)
 	if before.HasAttributes && !after.HasAttributes {
-		tx.writer.Delete(key(attributeKeys, id))
+		tx.storeAttributes(id, nil)
 	}
 	if before.Object != 0 && before.Object != after.Object && !tx.handedOn(before.Object) {
 		tx.writer.Set(key(garbageKeys, before.Object), nil)

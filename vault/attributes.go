@@ -1,10 +1,8 @@
 package vault
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
-	"strings"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
@@ -13,6 +11,7 @@ import (
 const (
 	maxAttributeName  = 250 // With "user." in front, the kernel's 255.
 	maxAttributeValue = 64 << 10
+	maxAttributeUnit  = 250
 	// An item's attributes are one record, and their names must fit the kernel's 64 KiB list.
 	maxAttributeBytes = 256 << 10
 	maxAttributeNames = 60 << 10
@@ -20,19 +19,16 @@ const (
 
 var errNoAttribute = NoAttribute.Errorf("no such attribute")
 
-// Attributes implements Tree.
+// Attributes implements Tree. Of the AVUs that share a name, it shows the oldest.
 func (v *View) Attributes(id ID) ([]Attribute, error) {
+	avus, err := v.AVUs(id)
 	var attributes []Attribute
-	err := v.read(act{verb: "stat", item: id}, func(c *call) error {
-		n, err := c.item(id)
-		if err != nil || c.right(n) < ticketauth.Read {
-			return err
+	shown := map[string]bool{}
+	for _, avu := range avus {
+		if !shown[avu.Attribute] {
+			attributes, shown[avu.Attribute] = append(attributes, Attribute{Name: avu.Attribute, Value: []byte(avu.Value)}), true
 		}
-		for _, stored := range c.Attributes(n) {
-			attributes = append(attributes, Attribute{Name: stored.Name, Value: stored.Value})
-		}
-		return nil
-	})
+	}
 	return attributes, err
 }
 
@@ -60,16 +56,24 @@ func (v *View) ChangeAttributes(id ID, changes ...AttributeChange) error {
 	if slices.ContainsFunc(changes, func(change AttributeChange) bool { return !change.Remove }) {
 		run = v.grow
 	}
+	return editAttributes(run, id, func(c *call, all []meta.Attribute) (_ []meta.Attribute, err error) {
+		for i := 0; err == nil && i < len(changes); i++ {
+			all, err = c.changeAttribute(all, changes[i])
+		}
+		return all, err
+	})
+}
+
+// editAttributes runs a call that replaces an item's attributes with what edit makes of them.
+func editAttributes(run runner, id ID, edit func(*call, []meta.Attribute) ([]meta.Attribute, error)) error {
 	return run(act{verb: "change", item: id}, func(c *call) error {
 		n, err := c.changeable(id)
 		if err != nil {
 			return err
 		}
-		all := c.Attributes(n)
-		for _, change := range changes {
-			if all, err = c.changeAttribute(all, change); err != nil {
-				return err
-			}
+		all, err := edit(c, c.Attributes(n))
+		if err != nil {
+			return err
 		}
 		c.SetAttributes(id, all)
 		c.EditNode(id).Ctime = c.now.UnixNano()
@@ -77,8 +81,10 @@ func (v *View) ChangeAttributes(id ID, changes ...AttributeChange) error {
 	})
 }
 
+// changeAttribute touches only the AVU that Attributes shows, so that nobody loses one that they never saw.
 func (c *call) changeAttribute(all []meta.Attribute, change AttributeChange) ([]meta.Attribute, error) {
-	i := slices.IndexFunc(all, func(a meta.Attribute) bool { return a.Name == change.Name })
+	named := func(a meta.Attribute) bool { return a.Name == change.Name }
+	i := slices.IndexFunc(all, named)
 	switch {
 	case i >= 0 && change.Mode == SetIfAbsent:
 		return nil, errExists
@@ -86,33 +92,42 @@ func (c *call) changeAttribute(all []meta.Attribute, change AttributeChange) ([]
 		return nil, errNoAttribute
 	case i < 0 && change.Remove:
 		return all, nil
-	case change.Remove:
-		err := c.chargeAttribute(&all[i], -attributeSize(all[i]))
-		return slices.Delete(all, i, i+1), err
 	case i < 0:
-		all, i = append(all, meta.Attribute{}), len(all)
+		return c.putAttribute(all, len(all), AVU{Attribute: change.Name, Value: string(change.Value)})
+	case change.Remove && slices.ContainsFunc(all[i+1:], named):
+		return nil, Forbidden.Errorf("%q has several values: remove each with `ticketfs avu rm`", change.Name)
+	case change.Remove:
+		return c.dropAttribute(all, i)
+	}
+	avu := AVU{Attribute: change.Name, Value: string(change.Value), Unit: all[i].Unit}
+	if twin := slices.IndexFunc(all, avu.is); twin > i {
+		var err error
+		if all, err = c.dropAttribute(all, twin); err != nil {
+			return nil, err
+		}
+	}
+	return c.putAttribute(all, i, avu)
+}
+
+// putAttribute stores an AVU at i, which may be just past the end.
+func (c *call) putAttribute(all []meta.Attribute, i int, avu AVU) ([]meta.Attribute, error) {
+	if i == len(all) {
+		all = append(all, meta.Attribute{})
 	}
 	was := attributeSize(all[i])
-	all[i].Name, all[i].Value = change.Name, bytes.Clone(change.Value)
-	if err := cmp.Or(checkAttribute(change.Attribute), checkAttributesFit(all)); err != nil {
+	all[i].Name, all[i].Value, all[i].Unit = avu.Attribute, []byte(avu.Value), avu.Unit
+	if err := cmp.Or(avu.check(), checkAttributesFit(all)); err != nil {
 		return nil, err
 	}
 	return all, c.chargeAttribute(&all[i], attributeSize(all[i])-was)
 }
 
-func checkAttribute(attribute Attribute) error {
-	switch {
-	case attribute.Name == "" || strings.Contains(attribute.Name, "\x00"):
-		return Invalid.Errorf("%q cannot be an attribute's name", attribute.Name)
-	case len(attribute.Name) > maxAttributeName:
-		return NameTooLong.Errorf("an attribute's name may have %d bytes", maxAttributeName)
-	case len(attribute.Value) > maxAttributeValue:
-		return TooLarge.Errorf("an attribute's value may have %d bytes", maxAttributeValue)
-	}
-	return nil
+func (c *call) dropAttribute(all []meta.Attribute, i int) ([]meta.Attribute, error) {
+	err := c.chargeAttribute(&all[i], -attributeSize(all[i]))
+	return slices.Delete(all, i, i+1), err
 }
 
-func attributeSize(a meta.Attribute) int64 { return int64(len(a.Name) + len(a.Value)) }
+func attributeSize(a meta.Attribute) int64 { return int64(len(a.Name) + len(a.Value) + len(a.Unit)) }
 
 func checkAttributesFit(all []meta.Attribute) error {
 	var total, names int64

@@ -197,7 +197,7 @@ func (r *relocation) copyTree(item vault.Attr, to vault.Place, deep bool) error 
 	}
 	made, err := r.View.Lookup(to.Parent, to.Name)
 	if err == nil && item.HasAttributes {
-		err = r.copyAttributes(item.ID, made.ID)
+		err = r.View.CopyAVUs(item.ID, made.ID)
 	}
 	if err != nil || !deep || !item.IsCollection() {
 		return err
@@ -216,16 +216,4 @@ func (r *relocation) copyOne(item vault.Attr, to vault.Place) (err error) {
 		_, err = r.View.Make(to.Parent, to.Name, spec)
 	}
 	return err
-}
-
-func (r *relocation) copyAttributes(from, to vault.ID) error {
-	attributes, err := r.View.Attributes(from)
-	if err != nil {
-		return err
-	}
-	changes := make([]vault.AttributeChange, len(attributes))
-	for i, attribute := range attributes {
-		changes[i].Attribute = attribute
-	}
-	return r.View.ChangeAttributes(to, changes...)
 }
