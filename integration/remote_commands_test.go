@@ -21,13 +21,12 @@ func (n overNetwork) run(line string) rig.Result {
 }
 
 // says checks that a command succeeds, with the words in its output.
-func (n overNetwork) says(line, words string) string {
+func (n overNetwork) says(line, words string) {
 	n.t.Helper()
 	got := n.run(line)
 	if got.Code != 0 || !strings.Contains(got.Stdout, words) {
 		n.t.Errorf("%s: got %+v, want success and %q", line, got, words)
 	}
-	return strings.TrimSpace(got.Stdout)
 }
 
 func (n overNetwork) refuses(code int, lines ...string) {
@@ -90,10 +89,11 @@ func TestEveryCommandWorksRemotelyByPassword(t *testing.T) {
 	// Loopback is no proof of who is calling.
 	as("", "").refuses(3, append(commandsForAdminsOnly, "ls --as admin")...)
 	carol.refuses(2, "init", "serve --listen 127.0.0.1:0", "restore remote.backup")
+	pid := v.Status().PID
 	for _, line := range []string{"group leave lab dave", "group rm lab", "user rm dave", "stop"} {
 		carol.says(line, "")
 	}
-	dave.refuses(1, "ls / --timeout 1s")
+	rig.AwaitExit(t, pid)
 }
 
 func TestEveryCommandKeepsToItsTicketRemotely(t *testing.T) {

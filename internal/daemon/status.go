@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -26,12 +27,19 @@ func (d *daemon) Status(ctx context.Context, _ *wire.Empty) (*wire.DaemonStatus,
 	return status, nil
 }
 
+const answerGrace = 250 * time.Millisecond
+
 // Stop implements wire.DaemonHandler.
 func (d *daemon) Stop(ctx context.Context, _ *wire.Empty) (*wire.Empty, error) {
 	if err := server.SessionOf(ctx).View.RequireAdmin("stop"); err != nil {
 		return nil, err
 	}
-	d.stop()
+	// Stopping closes served connections at once, and this answer may have to leave by one of them.
+	if served := d.addresses(); len(served.Urls)+len(served.Sockets) > 0 {
+		context.AfterFunc(ctx, func() { time.AfterFunc(answerGrace, d.stop) })
+	} else {
+		d.stop()
+	}
 	return &wire.Empty{}, nil
 }
 
