@@ -77,7 +77,7 @@ func TestAWarmCacheFetchesOnlyWhatHasChanged(t *testing.T) {
 func TestTwoMountsShareOneBoundedCache(t *testing.T) {
 	t.Parallel()
 	v := rig.NewVault(t)
-	local, cache := putNoiseFiles(t, v, "/shared", 40, 300_000), v.Folder()
+	local, cache := putNoiseFiles(t, v, 40, 300_000), v.Folder()
 	mount := []string{v.Serve().Link(v.Ticket("/shared")), "--cache-dir", cache, "--cache-size", "2MB"}
 	first, second := v.Mount(mount...), v.Mount(mount...)
 	v.Sh(`diff -r "$1" "$2" & diff -r "$1" "$3"; wait $!`, local, first, second)
@@ -98,7 +98,7 @@ func TestPrefetchingKeepsToItsBudget(t *testing.T) {
 	t.Parallel()
 	v := rig.NewVault(t)
 	const count, small = 200, 20_000
-	putNoiseFiles(t, v, "/shared", count, small)
+	putNoiseFiles(t, v, count, small)
 	v.Put("/shared/large", noiseOf(0, 48<<20))
 	server := v.Serve()
 	link := server.Link(v.Ticket("/shared"))

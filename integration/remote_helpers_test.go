@@ -58,11 +58,11 @@ func noiseOf(seed byte, size int) string {
 	return string(data)
 }
 
-// putNoiseFiles stores files named 000, 001 and so on at path, and returns the folder that they came from.
-func putNoiseFiles(t *testing.T, v *rig.Vault, path string, count, size int) string {
+// putNoiseFiles stores files named 000, 001 and so on in /shared, and returns the folder that they came from.
+func putNoiseFiles(t *testing.T, v *rig.Vault, count, size int) string {
 	t.Helper()
 	local := noiseFolder(t, v, count, size)
-	v.OK("put", local, path)
+	v.OK("put", local, "/shared")
 	return local
 }
 
@@ -86,7 +86,7 @@ func remoteFileHolds(dir, name, want string) error {
 // failsWith turns the wanted error into success, for rig.Eventually and rig.Must.
 func failsWith(want, got error) error {
 	if !errors.Is(got, want) {
-		return errors.Join(fmt.Errorf("want the error %q", want), got)
+		return errors.Join(fmt.Errorf("want the error %q", want.Error()), got)
 	}
 	return nil
 }

@@ -58,7 +58,7 @@ func TestAHundredClientsReadOneDataset(t *testing.T) {
 	t.Parallel()
 	const clients = 100
 	v, want := rig.NewVault(t), map[string]string{"large": noiseOf(0, 2<<20+1)}
-	putNoiseFiles(t, v, "/shared", 10, 5000)
+	putNoiseFiles(t, v, 10, 5000)
 	for i := range 10 {
 		want[fmt.Sprintf("%03d", i)] = noiseOf(byte(i), 5000)
 	}

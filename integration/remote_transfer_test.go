@@ -52,7 +52,7 @@ func TestAnInterruptedGetResumesOnlyTheSameContents(t *testing.T) {
 	t.Parallel()
 	v := rig.NewVault(t)
 	const size = 8 << 20
-	local, server := putNoiseFiles(t, v, "/shared", 2, size), v.Serve()
+	local, server := putNoiseFiles(t, v, 2, size), v.Serve()
 	proxy := proxyTo(t, v, server, "")
 	link := proxy.Via(server.Link(v.Ticket("/shared")))
 	interrupt := func(copied string) {

@@ -139,7 +139,7 @@ func TestTheLimitHoldsAfterItsCountIsLost(t *testing.T) {
 	for name, lose := range map[string]func(dir string) error{
 		"emptied":         func(dir string) error { return os.Truncate(filepath.Join(dir, folderName, usageFile), 0) },
 		"deleted":         func(dir string) error { return os.Remove(filepath.Join(dir, folderName, usageFile)) },
-		"with the folder": func(dir string) error { return os.RemoveAll(dir) },
+		"with the folder": os.RemoveAll,
 	} {
 		dir := t.TempDir()
 		first := open(t, dir, "one", 10*4096)

@@ -18,9 +18,9 @@ import (
 // TestTreeContract holds both implementations of vault.Tree to what the interface promises.
 func TestTreeContract(t *testing.T) {
 	t.Parallel()
-	implementations := map[string]func(*served, *testing.T) vault.Tree{
-		"view":   func(s *served, t *testing.T) vault.Tree { return s.view(t, s.ticket) },
-		"remote": func(s *served, t *testing.T) vault.Tree { return s.remote(t, s.ticket) },
+	implementations := map[string]func(*testing.T, *served) vault.Tree{
+		"view":   func(t *testing.T, s *served) vault.Tree { return s.view(t, s.ticket) },
+		"remote": func(t *testing.T, s *served) vault.Tree { return s.remote(t, s.ticket) },
 	}
 	promises := map[string]func(contract){
 		"new items are described":     contract.newItems,
@@ -43,7 +43,7 @@ func TestTreeContract(t *testing.T) {
 			t.Run(name+"/"+promise, func(t *testing.T) {
 				t.Parallel()
 				s := serve(t)
-				test(contract{t: t, served: s, Tree: open(s, t)})
+				test(contract{t: t, served: s, Tree: open(t, s)})
 			})
 		}
 	}
