@@ -67,6 +67,9 @@ func Serve(in *httpview.Request, locks *Locks) error {
 	if m.changes && r.Who.ReadOnly {
 		return r.View.Refuse(strings.ToLower(m.name), vault.Denied.Errorf("a read ticket cannot change anything"))
 	}
+	if m.changes {
+		locks.dropAbandoned()
+	}
 	if err := r.checkIfHeader(); err != nil {
 		return err
 	}

@@ -14,32 +14,68 @@ import (
 // The If header (RFC 4918, section 10.4) holds lists of conditions, each about the request's own item
 // or the one last named in angle brackets. It holds if all the conditions of any one list do.
 var (
-	ifPart      = regexp.MustCompile(`^\s*(?:<([^>]*)>|\(((?:\s*(?i:not)?\s*(?:<[^>]*>|\[[^\]]*\]))+)\s*\))\s*`)
+	ifPart      = regexp.MustCompile(`^\s*(?:<([^>]+)>|\(((?:\s*(?i:not)?\s*(?:<[^>]*>|\[[^\]]*\]))+)\s*\))\s*`)
 	ifCondition = regexp.MustCompile(`((?i:not))?\s*(?:<([^>]*)>|\[([^\]]*)\])`)
 )
 
 const maxIfParts = 64
 
-// checkIfHeader also collects the lock tokens that the header submits.
-func (r *request) checkIfHeader() error {
-	rest := strings.Join(r.Header.Values("If"), " ")
-	holds, names, known := rest == "", r.Names, true
-	for parts := 0; rest != ""; parts++ {
-		part := ifPart.FindStringSubmatch(rest)
-		if part == nil || parts == maxIfParts {
-			return vault.Invalid.Errorf("the If header is malformed, or has more than %d lists", maxIfParts)
+type ifList struct {
+	// url is empty for the request's own item.
+	url        string
+	conditions []condition
+}
+
+type condition struct {
+	negated     bool
+	token, etag string
+}
+
+func parseIf(header string) (lists []ifList, err error) {
+	var about string
+	for parts := 0; header != ""; parts++ {
+		part := ifPart.FindStringSubmatch(header)
+		if part == nil || parts == maxIfParts || (part[1] != "" && part[0] == header) {
+			return nil, vault.Invalid.Errorf("the If header is malformed, or has more than %d lists", maxIfParts)
 		}
-		if rest = rest[len(part[0]):]; part[2] == "" {
-			var err error
-			names, err = r.namesIn(part[1])
-			known = err == nil
+		if header = header[len(part[0]):]; part[1] != "" {
+			about = part[1]
 			continue
 		}
+		list := ifList{url: about}
+		for _, c := range ifCondition.FindAllStringSubmatch(part[2], -1) {
+			list.conditions = append(list.conditions, condition{negated: c[1] != "", token: c[2], etag: strings.TrimSpace(c[3])})
+		}
+		lists = append(lists, list)
+	}
+	return lists, nil
+}
+
+func (l ifList) holds(state itemState) bool {
+	return !slices.ContainsFunc(l.conditions, func(c condition) bool {
+		met := (c.etag != "" && c.etag == state.etag) || slices.ContainsFunc(state.locks, func(l lock) bool { return l.token == c.token })
+		return met == c.negated
+	})
+}
+
+// checkIfHeader also collects the lock tokens that the header submits.
+func (r *request) checkIfHeader() error {
+	lists, err := parseIf(strings.Join(r.Header.Values("If"), " "))
+	if len(lists) == 0 {
+		return err
+	}
+	holds := false
+	for _, list := range lists {
 		var state itemState
-		if known {
+		if list.url == "" {
+			state = r.stateOf(r.Names)
+		} else if names, err := r.namesIn(list.url); err == nil {
 			state = r.stateOf(names)
 		}
-		holds = r.listHolds(part[2], state) || holds
+		holds = holds || list.holds(state)
+		for _, c := range list.conditions {
+			r.tokens = append(r.tokens, c.token)
+		}
 	}
 	if !holds {
 		return httpview.ErrCondition
@@ -68,20 +104,6 @@ func (r *request) stateOf(names []string) (state itemState) {
 		}
 	}
 	return state
-}
-
-func (r *request) listHolds(list string, state itemState) bool {
-	holds := true
-	for _, condition := range ifCondition.FindAllStringSubmatch(list, -1) {
-		negated, token, etag := condition[1] != "", condition[2], strings.TrimSpace(condition[3])
-		met := etag != "" && etag == state.etag
-		if token != "" {
-			met = slices.ContainsFunc(state.locks, func(l lock) bool { return l.token == token })
-			r.tokens = append(r.tokens, token)
-		}
-		holds = holds && met != negated
-	}
-	return holds
 }
 
 // namesIn returns the names that a URL has on the request's own route.

@@ -127,7 +127,7 @@ func (r *request) wantedLock(body *node) (lock, error) {
 		return lock{}, vault.Invalid.Errorf("Depth should be 0 or infinity")
 	}
 	wanted := lock{
-		token: newToken(), holder: r.holder(), deep: depth != "0", shared: scope.Name.Local == "shared",
+		token: newToken(), holder: r.holder(), view: r.View, who: r.Who, deep: depth != "0", shared: scope.Name.Local == "shared",
 		owner: body.Child(davName("owner")), expires: r.lockExpiry(),
 	}
 	if wanted.owner != nil {

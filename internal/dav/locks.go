@@ -31,6 +31,9 @@ type lock struct {
 	token string
 	// holder is the user or ticket that took it. Nobody else can use its token.
 	holder string
+	// view and who are those of the request that took it.
+	view *vault.View
+	who  vault.Identity
 	// lineage starts with the locked item.
 	lineage      []vault.ID
 	deep, shared bool
@@ -114,3 +117,24 @@ func (t *Locks) remove(test func(*lock) bool) {
 
 // forget drops the locks on an item that has been deleted or moved, and on all beneath it.
 func (t *Locks) forget(id vault.ID) { t.remove(func(l *lock) bool { return l.isAtOrBeneath(id) }) }
+
+// dropAbandoned drops the locks of those who have lost access, and so could never release them.
+func (t *Locks) dropAbandoned() {
+	abandoned := map[vault.Identity]bool{}
+	for _, l := range t.find(func(*lock) bool { return true }) {
+		if _, asked := abandoned[l.who]; !asked {
+			abandoned[l.who] = !canReturn(l.view)
+		}
+	}
+	t.remove(func(l *lock) bool { return abandoned[l.who] })
+}
+
+// canReturn reports whether a view's caller could make another request.
+func canReturn(view *vault.View) bool {
+	who, err := view.Identity()
+	if err != nil || !who.Metered {
+		return err == nil
+	}
+	ticket, err := view.OwnTicket()
+	return err == nil && ticket.Obstacle == ""
+}

@@ -2,6 +2,7 @@ package dav
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/xml"
 	"fmt"
@@ -126,7 +127,7 @@ func (r *request) proppatch() error {
 	}
 	names, changes, err := r.readPatch()
 	if err == nil {
-		err = r.checkLocksOn(found.ID)
+		err = cmp.Or(r.CheckConditions(&found.Attr), r.checkLocksOn(found.ID))
 	}
 	if err != nil {
 		return err

@@ -63,6 +63,9 @@ func (r *request) readTerms() (mode ticketauth.Mode, terms vault.TermsChange, er
 	default:
 		return "", terms, vault.Invalid.Errorf("the ticketinfo needs a privilege of read or write")
 	}
+	if err := checkLimitsAreClear(info); err != nil {
+		return "", terms, err
+	}
 	if timeout := info.Child(either("timeout")...); timeout != nil {
 		lasts, err := parseTimeout(timeout.Value())
 		if err != nil {
@@ -78,6 +81,19 @@ func (r *request) readTerms() (mode ticketauth.Mode, terms vault.TermsChange, er
 		}
 	}
 	return mode, terms, nil
+}
+
+// checkLimitsAreClear refuses a limit that would go unread, and so leave the ticket without it.
+func checkLimitsAreClear(info *node) error {
+	seen := map[string]bool{}
+	for _, child := range info.Elements() {
+		name := strings.ToLower(child.Name.Local)
+		if (name == "timeout" || name == "visits") && (seen[name] || !slices.Contains(either(name), child.Name)) {
+			return vault.Invalid.Errorf("%s should be given once, in lower case, and in the namespace %s or %s", name, davSpace, ticketSpace)
+		}
+		seen[name] = true
+	}
+	return nil
 }
 
 // findAsOwner answers 403 before 404: to a user who owns nothing there, an item that is hidden and

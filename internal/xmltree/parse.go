@@ -81,7 +81,9 @@ func (n *Node) readChildren(decoder *xml.Decoder, depth int) error {
 		case xml.Directive:
 			return errors.New("a DOCTYPE, and so any entity, is not allowed")
 		case xml.CharData:
-			n.Children = append(n.Children, Text(string(token)))
+			if len(token) > 0 {
+				n.Children = append(n.Children, Text(string(token)))
+			}
 		case xml.EndElement:
 			return nil
 		case xml.StartElement:
@@ -120,7 +122,11 @@ func startNode(start xml.StartElement) (Node, error) {
 
 // isPlainName catches what encoding/xml lets through after a prefix, and a stricter reader would choke on.
 func isPlainName(local string) bool {
-	return local != "" && !strings.Contains(local, ":") && !strings.ContainsAny(local[:1], "0123456789.-")
+	if strings.Contains(local, ":") {
+		return false
+	}
+	_, err := xml.NewDecoder(strings.NewReader("<" + local + ">")).RawToken()
+	return err == nil
 }
 
 // Elements returns the children that are not text.
