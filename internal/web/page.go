@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	_ "embed"
@@ -68,6 +69,8 @@ type page struct {
 	Rows        []row
 	First, Next string
 	Zip         string
+	// Only is the file of a ticket that is for one.
+	Only *link
 
 	Uploads, Drop bool
 	Visit         string
@@ -158,9 +161,11 @@ func (p *page) addRows(r *httpview.Request, id vault.ID) error {
 		}
 		p.Rows = append(p.Rows, shown)
 	}
-	// Folders come first where that cannot disturb the order across pages.
+	// Folders come first, and letter case is ignored, where that cannot disturb the order across pages.
 	if p.First == "" && p.Next == "" {
-		slices.SortStableFunc(p.Rows, func(a, b row) int { return folderFirst(a) - folderFirst(b) })
+		slices.SortStableFunc(p.Rows, func(a, b row) int {
+			return cmp.Or(folderFirst(a)-folderFirst(b), strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)))
+		})
 	}
 	return nil
 }

@@ -66,6 +66,7 @@ class Uploader {
   }
 
   queue(upload) {
+    byId("summary").textContent = "";
     upload.line.className = "";
     upload.state.textContent = "Waiting";
     upload.bar.hidden = false;
@@ -87,9 +88,9 @@ class Uploader {
   }
 
   send(upload) {
-    const { to, query, visit } = this.zone.dataset;
+    const { to, query, visit, file } = this.zone.dataset;
     const request = new XMLHttpRequest();
-    request.open("PUT", to + upload.path.split("/").map(encodeURIComponent).join("/") + query);
+    request.open("PUT", file ?? to + upload.path.split("/").map(encodeURIComponent).join("/") + query);
     request.setRequestHeader("Ticketfs-Visit", visit);
     request.setRequestHeader("Ticketfs-Parents", "yes");
     if (!upload.replace) request.setRequestHeader("If-None-Match", "*");
@@ -112,6 +113,7 @@ class Uploader {
     }
     this.failed++;
     upload.line.className = "failed";
+    if (status === 412 && this.zone.dataset.file) return this.offer(upload, "It would take the shared file's place.", "Replace it", true);
     if (status === 412) return this.offer(upload, "A file of this name is already here.", "Replace it", true);
     // A browser may drop an answer that comes before the whole file has been sent, so the page is asked why.
     const ended = await refresh();
@@ -181,5 +183,5 @@ for (const button of document.querySelectorAll(".copy")) button.onclick = () => 
 if (byId("upload")) enableUploads(byId("upload"));
 // A download spends a use without leaving the page.
 addEventListener("click", (event) => {
-  if (event.target.closest(".file a, a[href$=zip]")) setTimeout(refresh, 1000);
+  if (event.target.closest(".file a, .actions > a")) setTimeout(refresh, 1000);
 });

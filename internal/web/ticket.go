@@ -29,7 +29,7 @@ type command struct{ Purpose, Text string }
 var accessWords = map[ticketauth.Mode]string{
 	ticketauth.ReadTicket:  "You can view and download",
 	ticketauth.WriteTicket: "You can download and upload",
-	ticketauth.DropTicket:  "Only the owner will see what you send",
+	ticketauth.DropTicket:  "You can upload. Other senders will not see your files",
 }
 
 func (p *page) addTicket(r *httpview.Request, t vault.Ticket) {
@@ -40,13 +40,19 @@ func (p *page) addTicket(r *httpview.Request, t vault.Ticket) {
 	}
 	p.Facts = []fact{timeLeft, leftOf("Uses left", t.Left.Uses, t.Limits.Uses, humanize.Comma)}
 	if t.Mode != ticketauth.ReadTicket {
-		p.Facts = append(p.Facts, leftOf("Files left", t.Left.Files, t.Limits.Files, humanize.Comma), leftOf("Room left", t.Left.Bytes, t.Limits.Bytes, human.Size))
+		if t.IsCollection {
+			p.Facts = append(p.Facts, leftOf("Files left", t.Left.Files, t.Limits.Files, humanize.Comma))
+		}
+		p.Facts = append(p.Facts, leftOf("Room left", t.Left.Bytes, t.Limits.Bytes, inUnitsOf(t.Limits.Bytes)))
 		if t.Left.Bytes != vault.Unlimited {
 			p.BytesLeft = t.Left.Bytes
 		}
 	}
+	if !t.IsCollection && len(p.Rows) == 1 {
+		p.Title, p.Only, p.Uploads = "Shared file", &p.Rows[0].link, t.Mode == ticketauth.WriteTicket
+	}
 	if !r.FullPaths {
-		p.addCommands(r, t)
+		p.addCommands(r)
 	}
 }
 
@@ -71,7 +77,16 @@ func leftOf(label string, left, limit int64, text func(int64) string) fact {
 	return fact{Label: label, Value: text(left) + " of " + text(limit), Left: left, Limit: limit}
 }
 
-func (p *page) addCommands(r *httpview.Request, t vault.Ticket) {
+// inUnitsOf writes sizes in powers of 1,000 or of 1,024 as a limit is written, so that the two compare.
+func inUnitsOf(limit int64) func(int64) string {
+	format := humanize.Bytes
+	if strings.HasSuffix(human.Size(limit), "iB") {
+		format = humanize.IBytes
+	}
+	return func(size int64) string { return strings.ReplaceAll(format(uint64(max(0, size))), " ", "\u00a0") }
+}
+
+func (p *page) addCommands(r *httpview.Request) {
 	link, here, curl := r.Origin()+r.Href(nil, false), r.Origin()+p.Here, "curl --fail-with-body"
 	if key := r.Site.PublicKey; key != nil {
 		sum := sha256.Sum256(key)
@@ -89,10 +104,10 @@ func (p *page) addCommands(r *httpview.Request, t vault.Ticket) {
 	case len(p.Rows) == 1 && p.Rows[0].Kind == "file":
 		p.Commands = append(p.Commands, command{"Download it", fmt.Sprintf("%s -o %s %s", curl, quote("./"+p.Rows[0].Name), quote(r.Origin()+p.Rows[0].Href))})
 	}
-	if p.Uploads || (t.Mode == ticketauth.WriteTicket && !t.IsCollection) {
-		if !t.IsCollection {
-			here = strings.TrimSuffix(here, "/")
-		}
+	switch {
+	case p.Uploads && p.Only != nil:
+		p.Commands = append(p.Commands, command{"Replace it", fmt.Sprintf("%s -T FILE %s", curl, quote(r.Origin()+p.Only.Href))})
+	case p.Uploads:
 		p.Commands = append(p.Commands, command{"Upload a file", fmt.Sprintf("%s -T FILE %s", curl, quote(here))})
 	}
 }
