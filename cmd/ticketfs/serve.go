@@ -41,7 +41,7 @@ func serveCommand() *cli.Command {
 			"ticketfs serve --socket /run/ticketfs.sock",
 			"ticketfs serve --listen 127.0.0.1:8080 --trusted-proxy 127.0.0.1 --public-url https://data.example.org",
 		},
-		flags: []cli.Flag{
+		flags: append([]cli.Flag{
 			valueFlag("listen", "listen on `HOST:PORT` (default: "+defaultListen+", unless there is a --socket)"),
 			valueFlag("socket", "listen on a Unix socket at `PATH`, which every OS user may connect to"),
 			valueFlag("tls-cert", "use the certificate in `FILE`"),
@@ -50,7 +50,7 @@ func serveCommand() *cli.Command {
 			switchFlag("plain-http", "speak no TLS on any address, because a proxy in front does"),
 			valueFlag("public-url", "start links with `URL`"),
 			listFlag("trusted-proxy", "take clients' addresses from the X-Forwarded-For of this `ADDRESS` or range"),
-		},
+		}, restFlags()...),
 		run: serve,
 	}.build()
 }
@@ -71,6 +71,9 @@ type serving struct {
 func serve(in *invocation) (err error) {
 	s := serving{request: &wire.ServeRequest{TrustedProxies: in.StringSlice("trusted-proxy")}}
 	if s.target, err = in.target(); err != nil {
+		return err
+	}
+	if s.request.Rest, err = restOptions(in); err != nil {
 		return err
 	}
 	if _, err = in.folder(); err == nil {

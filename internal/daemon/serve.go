@@ -5,12 +5,14 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"time"
 
 	"connectrpc.com/connect"
 
 	"ticketfs/internal/peer"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/remote/server"
+	"ticketfs/internal/rest"
 	"ticketfs/internal/wire"
 	"ticketfs/vault"
 )
@@ -23,6 +25,11 @@ func (d *daemon) Serve(ctx context.Context, r *wire.ServeRequest, out *connect.S
 	config, err := d.describeSite(r)
 	if err != nil {
 		return err
+	}
+	if age := time.Duration(r.Rest.GetTrashNanoseconds()); age != 0 {
+		if err := server.SessionOf(ctx).View.SetTrashAge(age); err != nil {
+			return err
+		}
 	}
 	if config.network, err = d.claimListener(r.TcpClaim); err != nil {
 		return err
@@ -50,6 +57,10 @@ func (d *daemon) describeSite(r *wire.ServeRequest) (config siteConfig, err erro
 	config.addresses = &wire.Addresses{}
 	if config.proxies, err = peer.ParseProxies(r.TrustedProxies); err != nil {
 		return config, err
+	}
+	config.rest = rest.Config{
+		CORS: rest.CORS{Origins: r.Rest.GetCorsOrigins(), Methods: r.Rest.GetCorsMethods(), Credentials: r.Rest.GetCorsCredentials()},
+		PAM:  rest.PAM{Helper: r.Rest.GetPamHelper(), ByDefault: r.Rest.GetPamByDefault()},
 	}
 	url := r.Url
 	config.url = url

@@ -19,6 +19,7 @@ import (
 	"ticketfs/internal/httpview"
 	"ticketfs/internal/peer"
 	"ticketfs/internal/remote/server"
+	"ticketfs/internal/rest"
 	"ticketfs/internal/web"
 	"ticketfs/internal/wire"
 )
@@ -50,6 +51,7 @@ type siteConfig struct {
 	// url starts links. pinnedKey is the public key that they pin, if they do.
 	url       string
 	pinnedKey []byte
+	rest      rest.Config
 	// private is for the socket in the vault's folder. Its commands may be as slow as a pager.
 	private bool
 }
@@ -94,12 +96,16 @@ func (d *daemon) openSite(config siteConfig) *site {
 }
 
 func (d *daemon) routes(s *site, config siteConfig) http.Handler {
-	links := web.New(httpview.Site{Vault: d.vault, Log: d.Log, URL: config.url, PublicKey: config.pinnedKey}, &d.locks)
+	served := httpview.Site{Vault: d.vault, Log: d.Log, URL: config.url, PublicKey: config.pinnedKey}
+	links, api := web.New(served, &d.locks), rest.New(served, config.rest)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer d.use.begin()()
-		if server.Handles(r.URL.Path) {
+		switch {
+		case server.Handles(r.URL.Path):
 			s.protocol.ServeHTTP(w, r)
-		} else {
+		case rest.Handles(r.URL.Path):
+			api.ServeHTTP(w, r)
+		default:
 			links.ServeHTTP(w, r)
 		}
 	})

@@ -298,8 +298,9 @@ type ServeRequest struct {
 	// The start of links, without a fingerprint.
 	Url string `protobuf:"bytes,7,opt,name=url,proto3" json:"url,omitempty"`
 	// Whether the url leads to this listener itself, so that links should pin the vault's certificate.
-	Pin            bool     `protobuf:"varint,8,opt,name=pin,proto3" json:"pin,omitempty"`
-	TrustedProxies []string `protobuf:"bytes,9,rep,name=trusted_proxies,json=trustedProxies,proto3" json:"trusted_proxies,omitempty"`
+	Pin            bool         `protobuf:"varint,8,opt,name=pin,proto3" json:"pin,omitempty"`
+	TrustedProxies []string     `protobuf:"bytes,9,rep,name=trusted_proxies,json=trustedProxies,proto3" json:"trusted_proxies,omitempty"`
+	Rest           *RestOptions `protobuf:"bytes,10,opt,name=rest,proto3" json:"rest,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -397,6 +398,101 @@ func (x *ServeRequest) GetTrustedProxies() []string {
 	return nil
 }
 
+func (x *ServeRequest) GetRest() *RestOptions {
+	if x != nil {
+		return x.Rest
+	}
+	return nil
+}
+
+type RestOptions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Without origins, CORS is off.
+	CorsOrigins     []string `protobuf:"bytes,1,rep,name=cors_origins,json=corsOrigins,proto3" json:"cors_origins,omitempty"`
+	CorsMethods     []string `protobuf:"bytes,2,rep,name=cors_methods,json=corsMethods,proto3" json:"cors_methods,omitempty"`
+	CorsCredentials bool     `protobuf:"varint,3,opt,name=cors_credentials,json=corsCredentials,proto3" json:"cors_credentials,omitempty"`
+	// A program and its arguments. It runs only for callers of the listeners, which none but the vault's
+	// OS owner can hand over.
+	PamHelper    []string `protobuf:"bytes,4,rep,name=pam_helper,json=pamHelper,proto3" json:"pam_helper,omitempty"`
+	PamByDefault bool     `protobuf:"varint,5,opt,name=pam_by_default,json=pamByDefault,proto3" json:"pam_by_default,omitempty"`
+	// How long the trash keeps items from now on. Zero changes nothing.
+	TrashNanoseconds int64 `protobuf:"varint,6,opt,name=trash_nanoseconds,json=trashNanoseconds,proto3" json:"trash_nanoseconds,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *RestOptions) Reset() {
+	*x = RestOptions{}
+	mi := &file_daemon_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestOptions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestOptions) ProtoMessage() {}
+
+func (x *RestOptions) ProtoReflect() protoreflect.Message {
+	mi := &file_daemon_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestOptions.ProtoReflect.Descriptor instead.
+func (*RestOptions) Descriptor() ([]byte, []int) {
+	return file_daemon_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *RestOptions) GetCorsOrigins() []string {
+	if x != nil {
+		return x.CorsOrigins
+	}
+	return nil
+}
+
+func (x *RestOptions) GetCorsMethods() []string {
+	if x != nil {
+		return x.CorsMethods
+	}
+	return nil
+}
+
+func (x *RestOptions) GetCorsCredentials() bool {
+	if x != nil {
+		return x.CorsCredentials
+	}
+	return false
+}
+
+func (x *RestOptions) GetPamHelper() []string {
+	if x != nil {
+		return x.PamHelper
+	}
+	return nil
+}
+
+func (x *RestOptions) GetPamByDefault() bool {
+	if x != nil {
+		return x.PamByDefault
+	}
+	return false
+}
+
+func (x *RestOptions) GetTrashNanoseconds() int64 {
+	if x != nil {
+		return x.TrashNanoseconds
+	}
+	return 0
+}
+
 type Addresses struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each is http(s)://HOST:PORT, with #FINGERPRINT if pinned.
@@ -408,7 +504,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_daemon_proto_msgTypes[4]
+	mi := &file_daemon_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -420,7 +516,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_daemon_proto_msgTypes[4]
+	mi := &file_daemon_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -433,7 +529,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_daemon_proto_rawDescGZIP(), []int{4}
+	return file_daemon_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Addresses) GetUrls() []string {
@@ -477,7 +573,7 @@ const file_daemon_proto_rawDesc = "" +
 	"\x03uid\x18\x04 \x01(\rR\x03uid\x12\x10\n" +
 	"\x03gid\x18\x05 \x01(\rR\x03gid\x12!\n" +
 	"\fposix_owners\x18\x06 \x01(\bR\vposixOwners\x12\x12\n" +
-	"\x04wait\x18\a \x01(\bR\x04wait\"\x82\x02\n" +
+	"\x04wait\x18\a \x01(\bR\x04wait\"\xb0\x02\n" +
 	"\fServeRequest\x12\x1b\n" +
 	"\ttcp_claim\x18\x01 \x01(\tR\btcpClaim\x12!\n" +
 	"\fsocket_claim\x18\x02 \x01(\tR\vsocketClaim\x12\x1f\n" +
@@ -488,7 +584,17 @@ const file_daemon_proto_rawDesc = "" +
 	"\x03key\x18\x06 \x01(\fR\x03key\x12\x10\n" +
 	"\x03url\x18\a \x01(\tR\x03url\x12\x10\n" +
 	"\x03pin\x18\b \x01(\bR\x03pin\x12'\n" +
-	"\x0ftrusted_proxies\x18\t \x03(\tR\x0etrustedProxies\"9\n" +
+	"\x0ftrusted_proxies\x18\t \x03(\tR\x0etrustedProxies\x12,\n" +
+	"\x04rest\x18\n" +
+	" \x01(\v2\x18.ticketfs.v1.RestOptionsR\x04rest\"\xf0\x01\n" +
+	"\vRestOptions\x12!\n" +
+	"\fcors_origins\x18\x01 \x03(\tR\vcorsOrigins\x12!\n" +
+	"\fcors_methods\x18\x02 \x03(\tR\vcorsMethods\x12)\n" +
+	"\x10cors_credentials\x18\x03 \x01(\bR\x0fcorsCredentials\x12\x1d\n" +
+	"\n" +
+	"pam_helper\x18\x04 \x03(\tR\tpamHelper\x12$\n" +
+	"\x0epam_by_default\x18\x05 \x01(\bR\fpamByDefault\x12+\n" +
+	"\x11trash_nanoseconds\x18\x06 \x01(\x03R\x10trashNanoseconds\"9\n" +
 	"\tAddresses\x12\x12\n" +
 	"\x04urls\x18\x01 \x03(\tR\x04urls\x12\x18\n" +
 	"\asockets\x18\x02 \x03(\fR\asockets2\x9d\x02\n" +
@@ -511,35 +617,37 @@ func file_daemon_proto_rawDescGZIP() []byte {
 	return file_daemon_proto_rawDescData
 }
 
-var file_daemon_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_daemon_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_daemon_proto_goTypes = []any{
 	(*DaemonStatus)(nil),          // 0: ticketfs.v1.DaemonStatus
 	(*Mount)(nil),                 // 1: ticketfs.v1.Mount
 	(*HostRequest)(nil),           // 2: ticketfs.v1.HostRequest
 	(*ServeRequest)(nil),          // 3: ticketfs.v1.ServeRequest
-	(*Addresses)(nil),             // 4: ticketfs.v1.Addresses
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*Empty)(nil),                 // 6: ticketfs.v1.Empty
+	(*RestOptions)(nil),           // 4: ticketfs.v1.RestOptions
+	(*Addresses)(nil),             // 5: ticketfs.v1.Addresses
+	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
+	(*Empty)(nil),                 // 7: ticketfs.v1.Empty
 }
 var file_daemon_proto_depIdxs = []int32{
-	5, // 0: ticketfs.v1.DaemonStatus.started:type_name -> google.protobuf.Timestamp
+	6, // 0: ticketfs.v1.DaemonStatus.started:type_name -> google.protobuf.Timestamp
 	1, // 1: ticketfs.v1.DaemonStatus.mounts:type_name -> ticketfs.v1.Mount
-	4, // 2: ticketfs.v1.DaemonStatus.serving:type_name -> ticketfs.v1.Addresses
-	6, // 3: ticketfs.v1.Daemon.Status:input_type -> ticketfs.v1.Empty
-	6, // 4: ticketfs.v1.Daemon.Stop:input_type -> ticketfs.v1.Empty
-	2, // 5: ticketfs.v1.Daemon.Host:input_type -> ticketfs.v1.HostRequest
-	3, // 6: ticketfs.v1.Daemon.Serve:input_type -> ticketfs.v1.ServeRequest
-	6, // 7: ticketfs.v1.Daemon.Locate:input_type -> ticketfs.v1.Empty
-	0, // 8: ticketfs.v1.Daemon.Status:output_type -> ticketfs.v1.DaemonStatus
-	6, // 9: ticketfs.v1.Daemon.Stop:output_type -> ticketfs.v1.Empty
-	6, // 10: ticketfs.v1.Daemon.Host:output_type -> ticketfs.v1.Empty
-	4, // 11: ticketfs.v1.Daemon.Serve:output_type -> ticketfs.v1.Addresses
-	4, // 12: ticketfs.v1.Daemon.Locate:output_type -> ticketfs.v1.Addresses
-	8, // [8:13] is the sub-list for method output_type
-	3, // [3:8] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	5, // 2: ticketfs.v1.DaemonStatus.serving:type_name -> ticketfs.v1.Addresses
+	4, // 3: ticketfs.v1.ServeRequest.rest:type_name -> ticketfs.v1.RestOptions
+	7, // 4: ticketfs.v1.Daemon.Status:input_type -> ticketfs.v1.Empty
+	7, // 5: ticketfs.v1.Daemon.Stop:input_type -> ticketfs.v1.Empty
+	2, // 6: ticketfs.v1.Daemon.Host:input_type -> ticketfs.v1.HostRequest
+	3, // 7: ticketfs.v1.Daemon.Serve:input_type -> ticketfs.v1.ServeRequest
+	7, // 8: ticketfs.v1.Daemon.Locate:input_type -> ticketfs.v1.Empty
+	0, // 9: ticketfs.v1.Daemon.Status:output_type -> ticketfs.v1.DaemonStatus
+	7, // 10: ticketfs.v1.Daemon.Stop:output_type -> ticketfs.v1.Empty
+	7, // 11: ticketfs.v1.Daemon.Host:output_type -> ticketfs.v1.Empty
+	5, // 12: ticketfs.v1.Daemon.Serve:output_type -> ticketfs.v1.Addresses
+	5, // 13: ticketfs.v1.Daemon.Locate:output_type -> ticketfs.v1.Addresses
+	9, // [9:14] is the sub-list for method output_type
+	4, // [4:9] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_daemon_proto_init() }
@@ -554,7 +662,7 @@ func file_daemon_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_daemon_proto_rawDesc), len(file_daemon_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
