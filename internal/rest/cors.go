@@ -73,7 +73,7 @@ func (c CORS) allow(header http.Header, r *http.Request) bool {
 	}
 	header.Set("Access-Control-Allow-Origin", origin)
 	header.Set("Access-Control-Allow-Methods", strings.Join(c.Methods, ", "))
-	header.Set("Access-Control-Expose-Headers", "Content-Disposition, Content-Range, ETag, Retry-After")
+	header.Set("Access-Control-Expose-Headers", "Content-Disposition, Content-Range, ETag, Retry-After, "+moreHeader)
 	if c.Credentials {
 		header.Set("Access-Control-Allow-Credentials", "true")
 	}

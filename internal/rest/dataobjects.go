@@ -1,7 +1,10 @@
 package rest
 
 import (
+	"context"
+	"errors"
 	"path"
+	"time"
 
 	"ticketfs/vault"
 )
@@ -66,7 +69,23 @@ func (r *request) describeDataObject(item vault.Attr) (dataObject, error) {
 		Owner: owners[item.ID].User, OwnerZone: owners[item.ID].Zone, Created: instantOf(item.Born), Modified: instantOf(item.Mtime),
 		Type: "generic", ReplicaStatus: "1", Resource: "demoResc", Special: ordinary,
 	}
+	if item.IsDataObject() {
+		out.Checksum, err = r.checksum(item.ID)
+	}
 	return out, err
+}
+
+// checksum returns "" for a file that is still changing, or is so new and large that summing it would
+// hold up the answer. The vault sums such a file by itself later.
+func (r *request) checksum(id vault.ID) (string, error) {
+	const patience = 2 * time.Second
+	ctx, cancel := context.WithTimeout(r.Context(), patience)
+	defer cancel()
+	sum, err := r.View.ChecksumContext(ctx, id)
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, vault.Busy) || errors.Is(err, vault.TooLarge) {
+		err = nil
+	}
+	return sum, err
 }
 
 func (r *request) download() error {

@@ -31,12 +31,10 @@ func (groupOutcome) root() string { return "userGroupCommandResponse" }
 
 // outcomeOf answers a mistake with 200 and its name, as the original does. A refusal stays an error.
 func outcomeOf(err error, mistake string) (groupOutcome, error) {
-	switch {
-	case errors.Is(err, vault.Exists), errors.Is(err, vault.NotFound), errors.Is(err, vault.Invalid):
+	if errors.Is(err, vault.Exists) || errors.Is(err, vault.NotFound) || errors.Is(err, vault.Invalid) {
 		return groupOutcome{Status: "ERROR", Outcome: mistake, Message: err.Error()}, nil
-	default:
-		return groupOutcome{Status: "OK", Outcome: "OK"}, err
 	}
+	return groupOutcome{Status: "OK", Outcome: "OK"}, err
 }
 
 func inZone(name, zone scalar) string {

@@ -50,6 +50,8 @@ var routes = slices.Concat(itemRoutes("/collection/{path}"), itemRoutes("/dataOb
 	{http.MethodPut, "/user_group/user", trades((*request).addMember).changing()},
 	{http.MethodDelete, "/user_group/{group}/user/{user}", gives((*request).deleteMember).changing()},
 
+	{http.MethodPost, "/genQuery", trades((*request).runQuery)},
+	{http.MethodPost, "/rule", trades((*request).runRule)},
 	{http.MethodGet, "/server", gives((*request).showServer)},
 	{http.MethodGet, "/openapi.json", action{serve: (*request).sendOpenAPI, public: true}},
 })
@@ -60,6 +62,9 @@ func itemRoutes(item string) []route {
 		{http.MethodPut, item + "/acl/{user}", gives((*request).grant).changing()},
 		{http.MethodDelete, item + "/acl/{user}", gives((*request).revoke).changing()},
 		{http.MethodGet, item + "/acl", gives((*request).showACL)},
+		{http.MethodGet, item + "/metadata", gives((*request).showMetadata)},
+		{http.MethodPut, item + "/metadata", trades((*request).addMetadata).changing()},
+		{http.MethodPost, item + "/metadata", trades((*request).removeMetadata).changing()},
 	}
 }
 
