@@ -32,7 +32,7 @@ linters:
         ticketauth:
           files: ["**/ticketauth/**", "!$test"]
           list-mode: strict
-          allow: [$gostd]
+          allow: [$gostd, github.com/golang-jwt/jwt/v5]
           deny:
             - {pkg: os, desc: the rules do no I/O}
             - {pkg: net$, desc: the rules do no I/O}

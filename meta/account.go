@@ -23,6 +23,10 @@ type Account struct {
 	PasswordHash string                 `cbor:"10,keyasint,omitempty"`
 	// OSUser is the uid that is this user without a password.
 	OSUser *uint32 `cbor:"11,keyasint,omitempty"`
+	// SSO is the user of an SSO zone whom this one stands for, and whose password they log in with.
+	SSO ticketauth.Principal `cbor:"12,keyasint,omitempty"`
+	// Grants are the scopes of the tokens that the user, or the group's members, may issue.
+	Grants []ticketauth.Scope `cbor:"13,keyasint,omitempty"`
 }
 
 // Account returns nil if there never was such an account.

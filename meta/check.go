@@ -49,6 +49,7 @@ func (tx *Tx) Check() []Fault {
 	c.checkAttributeIndex()
 	c.checkTickets()
 	c.checkAccounts()
+	c.checkTokens()
 	return c.faults
 }
 

@@ -53,6 +53,7 @@ func sampleCatalog(t *testing.T) *Catalog {
 		tx.EditNode(fileID).Unsettled = true
 		tx.AddNode(Node{Mode: syscall.S_IFREG, Orphan: &Orphan{}})
 		tx.AddAccount(Account{Name: "alice", Zone: "lab"})
+		tx.AddToken(Token{User: 1, Person: 1})
 		tx.AddTicket(Ticket{String: "live", Item: dirID})
 		tx.AddTicket(Ticket{String: "revoked", Item: dirID, Ending: Revoked})
 	})
@@ -90,6 +91,8 @@ func TestRepairsPutBackExactlyWhatCanBeDerived(t *testing.T) {
 		{func(tx *Tx) { tx.EditNode(dirID).Leads, tx.EditNode(Root).Leads = nil, nil }, "counts of children"},
 		{lose(counterKeys + nodeKeys), "given out again"},
 		{lose(counterKeys + ticketKeys), "given out again"},
+		{lose(personKey(1, 1)), "among its user's"},
+		{lose(counterKeys + tokenKeys), "given out again"},
 		{lose(counterKeys + accountKeys), "given out again"},
 	} {
 		t.Run(damage.fault, func(t *testing.T) {

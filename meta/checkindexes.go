@@ -38,6 +38,18 @@ func (c *checker) checkAccounts() {
 	c.expectCounter(accountKeys, uint64(last), "accounts")
 }
 
+// checkTokens finds those that a new password would fail to end.
+func (c *checker) checkTokens() {
+	var last TokenID
+	for t := range c.Tokens() {
+		last = t.ID
+		if at := personKey(t.Person, t.ID); c.get(at) == nil {
+			c.fault(0, fmt.Sprintf("token %s is not listed among its user's", t.ID), func(tx *Tx) { tx.mark(at, false, tx.Token(t.ID) != nil) })
+		}
+	}
+	c.expectCounter(tokenKeys, uint64(last), "tokens")
+}
+
 func (c *checker) expectMark(node ID, at string, wanted bool, stillWanted func(*Tx) bool) {
 	if wanted && c.get(at) == nil {
 		c.fault(node, fmt.Sprintf("it is missing from the index %q", at[:1]), func(tx *Tx) { tx.mark(at, false, stillWanted(tx)) })

@@ -3,12 +3,14 @@ package meta
 import (
 	"crypto/sha256"
 	"encoding/binary"
+
+	"ticketfs/ticketauth"
 )
 
 // The key schema. Numbers are 8 bytes, big-endian, so that keys sort as the numbers do.
 const (
 	settingsKeys  = "v" // v 0              → Settings
-	counterKeys   = "c" // c kind           → the last id given out; kind is n, t, u or a
+	counterKeys   = "c" // c kind           → the last id given out; kind is n, t, u, k or a
 	nodeKeys      = "n" // n node           → Node
 	entryKeys     = "e" // e parent name    → node
 	attributeKeys = "x" // x node           → []Attribute
@@ -16,6 +18,9 @@ const (
 	byValueKeys   = "l" // l value 0 node   → nothing; each attribute, by the start of its value
 	accountKeys   = "u" // u principal      → Account
 	nameKeys      = "m" // m zone # name    → principal
+	zoneKeys      = "z" // z name           → Zone
+	tokenKeys     = "k" // k token          → Token
+	personKeys    = "h" // h person token   → nothing; the tokens of a user, in all their zones
 	ticketKeys    = "t" // t ticket         → Ticket
 	stringKeys    = "s" // s sha256(string) → ticket
 	issuedKeys    = "i" // i node ticket    → nothing; the live tickets of an item
@@ -43,6 +48,10 @@ func stringKey(text string) string {
 }
 
 func issuedKey(item ID, ticket TicketID) string { return key(key(issuedKeys, item), ticket) }
+
+func personKey(person ticketauth.Principal, token TokenID) string {
+	return key(key(personKeys, person), token)
+}
 
 // lastNumber returns the number that ends a key, or that is a whole value.
 func lastNumber(text string) uint64 {

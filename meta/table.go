@@ -8,7 +8,7 @@ import (
 
 // record is a kind of value that is kept by id.
 type record interface {
-	Node | Ticket | Account | Settings
+	Node | Ticket | Account | Token | Settings
 }
 
 // table is one transaction's way to the records of one kind.
@@ -25,11 +25,12 @@ type caches struct {
 	nodes    *lru.Cache[uint64, *Node]
 	tickets  *lru.Cache[uint64, *Ticket]
 	accounts *lru.Cache[uint64, *Account]
+	tokens   *lru.Cache[uint64, *Token]
 	settings *lru.Cache[uint64, *Settings]
 }
 
 func newCaches() caches {
-	return caches{newCache[Node](cachedNodes), newCache[Ticket](cachedOthers), newCache[Account](cachedOthers), newCache[Settings](1)}
+	return caches{newCache[Node](cachedNodes), newCache[Ticket](cachedOthers), newCache[Account](cachedOthers), newCache[Token](cachedOthers), newCache[Settings](1)}
 }
 
 func newCache[R record](size int) *lru.Cache[uint64, *R] {

@@ -18,6 +18,7 @@ type Tx struct {
 	nodes    table[Node]
 	tickets  table[Ticket]
 	accounts table[Account]
+	tokens   table[Token]
 	settings table[Settings]
 	// policyChanged says that someone's access may have changed in a way that no node shows.
 	policyChanged bool
@@ -29,6 +30,7 @@ func newTx(reader kv.Reader, c caches) *Tx {
 		nodes:    table[Node]{prefix: nodeKeys, cache: c.nodes},
 		tickets:  table[Ticket]{prefix: ticketKeys, cache: c.tickets},
 		accounts: table[Account]{prefix: accountKeys, cache: c.accounts},
+		tokens:   table[Token]{prefix: tokenKeys, cache: c.tokens},
 		settings: table[Settings]{prefix: settingsKeys, cache: c.settings},
 	}
 }
@@ -94,6 +96,7 @@ func (tx *Tx) writeEdits() {
 	tx.nodes.write(tx, tx.indexNode)
 	tx.tickets.write(tx, tx.indexTicket)
 	tx.accounts.write(tx, tx.indexAccount)
+	tx.tokens.write(tx, tx.indexToken)
 	tx.settings.write(tx, func(_, _ *Settings) {})
 }
 
@@ -101,5 +104,6 @@ func (tx *Tx) cacheEdits() {
 	tx.nodes.remember()
 	tx.tickets.remember()
 	tx.accounts.remember()
+	tx.tokens.remember()
 	tx.settings.remember()
 }

@@ -78,11 +78,11 @@ func (c *call) addAccount(full string, kind accountKind) (*meta.Account, error) 
 	if err := checkAccountName(kind, name); err != nil {
 		return nil, err
 	}
-	if zone != c.Settings().Zone {
-		return nil, NotFound.Errorf("there is no zone %q", clip(zone))
+	if _, err := findZone(c.Tx, zone); err != nil {
+		return nil, err
 	}
 	if taken := c.AccountNamed(zone, name); taken != nil {
-		return nil, Exists.Errorf("there is already a %s %q", kindOfAccount(taken), name)
+		return nil, Exists.Errorf("there is already a %s %q", kindOfAccount(taken), c.nameOf(taken))
 	}
 	return c.AddAccount(meta.Account{Name: name, Zone: zone, IsGroup: kind == groupAccount, Created: c.now}), nil
 }
@@ -96,10 +96,18 @@ func (c *call) editAccount(name string, kind accountKind) (*meta.Account, error)
 	if err != nil {
 		return nil, err
 	}
-	if account.ID <= publicGroup {
-		return nil, Invalid.Errorf("the %s %q is built in, and cannot be changed that way", kind, account.Name)
+	if account.ID <= publicGroup || (account.IsGroup && account.Name == publicName) {
+		return nil, Invalid.Errorf("the %s %q is built in, and cannot be changed that way", kind, c.nameOf(account))
 	}
 	return c.EditAccount(account.ID), nil
+}
+
+// nameOf returns name#zone, or the bare name for an account of the vault's own zone.
+func (c *call) nameOf(account *meta.Account) string {
+	if account == nil {
+		return ""
+	}
+	return ticketauth.FullName(account.Name, account.Zone, c.Settings().Zone)
 }
 
 const deletedSuffix = " (deleted)"
@@ -109,9 +117,9 @@ func (c *call) names(ids []ticketauth.Principal) []string {
 	names := make([]string, 0, len(ids))
 	for _, id := range ids {
 		if account := c.Account(id); account != nil && account.Deleted {
-			names = append(names, account.Name+deletedSuffix)
+			names = append(names, c.nameOf(account)+deletedSuffix)
 		} else if account != nil {
-			names = append(names, account.Name)
+			names = append(names, c.nameOf(account))
 		}
 	}
 	return names
@@ -140,10 +148,10 @@ func (v *View) User(name string) (user User, err error) {
 	return user, err
 }
 
-// selfOrAnyUser finds the caller's own account or, for an admin, anyone's.
+// selfOrAnyUser finds the caller's own account, in any of their zones or, for an admin, anyone's.
 func (c *call) selfOrAnyUser(name string) (*meta.Account, error) {
 	account, err := findAccount(c.Tx, name, userAccount)
-	if c.ticket != nil || err != nil || account.ID != c.who.User || account.ID == anonymousUser {
+	if err != nil || !c.isPerson(personOf(c.Tx, account).ID) {
 		if refusal := c.requireAdmin(); refusal != nil {
 			return nil, refusal
 		}

@@ -66,7 +66,7 @@ func (c *call) auditRow(err error) pendingRow {
 	}
 	row.AuditRow = meta.AuditRow{Address: c.view.address, Via: c.view.via, Action: c.act.verb, Path: clip(c.auditPath()), Detail: clip(c.act.detail)}
 	if user := c.Account(c.view.user); user != nil {
-		row.User = user.Name
+		row.User = c.nameOf(user)
 	}
 	if ticket := c.ticket; ticket != nil {
 		row.Ticket, row.Issuer = ticket.ID, ticket.Issuer

@@ -15,6 +15,8 @@ func (v *Vault) startChores() {
 	v.every(time.Second/2, "write the audit", v.flushAudit)
 	v.every(10*time.Second, "trim the audit", v.trimAudit)
 	v.every(time.Hour, "forget ended tickets", func() error { return errors.Join(v.endChildrenOfEnded(), v.forgetEndedTickets()) })
+	v.every(time.Hour, "forget expired tokens", func() error { return v.forgetExpiredTokens(time.Now()) })
+	v.every(time.Hour, "forget retired keys", func() error { return v.forgetRetiredKeys(time.Now()) })
 	v.every(time.Minute, "trim receipts", v.trimReceipts)
 	v.every(2*time.Second, "empty the trash", v.trashEmptier())
 	v.every(quietFor, "settle files", func() error { return v.settleFiles(v.closing, quietFor) })

@@ -83,12 +83,12 @@ func found(tx *meta.Tx, zone string) error {
 	// In the order of their ids: adminUser, anonymousUser, publicGroup.
 	tx.AddAccount(meta.Account{Name: "admin", Zone: zone, Created: now, Admin: true, Groups: []ticketauth.Principal{publicGroup}})
 	tx.AddAccount(meta.Account{Name: "anonymous", Zone: zone, Created: now})
-	tx.AddAccount(meta.Account{Name: "public", Zone: zone, Created: now, IsGroup: true})
+	tx.AddAccount(meta.Account{Name: publicName, Zone: zone, Created: now, IsGroup: true})
 
 	c := adminCall(tx)
 	c.addNode(0, &meta.Node{Inherit: true}, collectionSpec())
 	_, err := c.makeCollections(homePath(zone, "admin"))
-	return err
+	return errors.Join(err, foundOwnZone(tx))
 }
 
 // build makes a vault and has fill put the first records in it. A failure leaves dir as it was.

@@ -31,11 +31,14 @@ func (c *call) checkStanding() error {
 		}
 	}
 	user := c.Account(c.view.user)
-	if !enabled(user) {
+	if !c.active(user) {
 		return Denied.Errorf("the user is disabled or deleted: ask an admin")
 	}
-	if c.view.passwordHash != "" && c.view.passwordHash != user.PasswordHash {
+	if c.view.passwordHash != "" && c.view.passwordHash != personOf(c.Tx, user).PasswordHash {
 		return Denied.Errorf("the user's password has changed: log in again")
+	}
+	if err := c.checkToken(); err != nil {
+		return ruleError(err)
 	}
 	c.who = identityOf(user)
 	if c.ticket == nil {
@@ -60,6 +63,21 @@ func (c *call) checkStanding() error {
 }
 
 func enabled(user *meta.Account) bool { return user != nil && !user.Disabled && !user.Deleted }
+
+// active reports whether a user is enabled, in their SSO zone too.
+func (c *call) active(user *meta.Account) bool { return enabled(user) && enabled(personOf(c.Tx, user)) }
+
+// checkToken takes one cached record: the signature was checked at the login.
+func (c *call) checkToken() error {
+	token := c.view.token
+	if token == nil {
+		return nil
+	}
+	if err := token.Claims.InForce(c.now); err != nil || c.Token(token.ID) != nil {
+		return err
+	}
+	return ticketauth.TokenEnded
+}
 
 func identityOf(user *meta.Account) ticketauth.Identity {
 	return ticketauth.Identity{User: user.ID, Groups: user.Groups, Admin: user.Admin}
@@ -100,7 +118,7 @@ func (c *call) inForce(ticket *meta.Ticket) error {
 
 func (c *call) issuerOf(ticket *meta.Ticket, item *meta.Node) ticketauth.Issuer {
 	issuer := c.Account(ticket.Issuer)
-	if !enabled(issuer) {
+	if !c.active(issuer) {
 		return ticketauth.Issuer{}
 	}
 	return ticketauth.Issuer{Enabled: true, Right: identityOf(issuer).RightIn(item.ACL)}
@@ -235,7 +253,7 @@ func (c *call) require(right ticketauth.Right, n *meta.Node) error {
 	case has >= right:
 		return nil
 	case c.ticket == nil:
-		return Denied.Errorf("this needs the right %q, and %s has %q: ask an owner", right, c.Account(c.who.User).Name, has)
+		return Denied.Errorf("this needs the right %q, and %s has %q: ask an owner", right, c.nameOf(c.Account(c.who.User)), has)
 	case has == ticketauth.None:
 		return Denied.Errorf("the item is no longer in the ticket's reach")
 	case c.isHolder(n):
@@ -325,9 +343,42 @@ func (c *call) requireAdmin() error {
 	case c.ticket != nil:
 		return Denied.Errorf("this needs an admin, and a ticket's rights replace the user's: leave the ticket out")
 	case !c.who.Admin:
-		return Denied.Errorf("this needs an admin, and %s is not one", c.Account(c.who.User).Name)
+		return Denied.Errorf("this needs an admin, and %s is not one", c.nameOf(c.Account(c.who.User)))
 	}
 	return nil
+}
+
+func (c *call) requireLogin() error {
+	if c.ticket != nil || c.who.User == anonymousUser {
+		return Denied.Errorf("this needs a login, and no ticket: log in with --user")
+	}
+	return nil
+}
+
+// requireFirstHandLogin keeps whatever stands in for a password from being turned into a new token.
+func (c *call) requireFirstHandLogin() error {
+	if c.view.temporary {
+		return errTemporary
+	}
+	if c.requireLogin() != nil || c.view.token != nil {
+		return Denied.Errorf("only a caller who gave their password, or is known by their OS account, may issue a token: log in with --user, and no ticket")
+	}
+	return nil
+}
+
+// requireGrant holds for admins too, who can give themselves what they lack.
+func (c *call) requireGrant(scope ticketauth.Scope) error {
+	for _, id := range append([]ticketauth.Principal{c.who.User}, c.who.Groups...) {
+		if account := c.Account(id); account != nil && slices.Contains(account.Grants, scope) {
+			return nil
+		}
+	}
+	return Denied.Errorf("this token needs the grant %s, which %s does not have: ask an admin", scope.Grant(), c.nameOf(c.Account(c.who.User)))
+}
+
+// isPerson reports whether the caller is logged in as a user, or as a member who has that user's password.
+func (c *call) isPerson(id ticketauth.Principal) bool {
+	return c.requireLogin() == nil && personOf(c.Tx, c.Account(c.who.User)).ID == id
 }
 
 // ownsItemOf reports whether the caller may list, change and delete a ticket.

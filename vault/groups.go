@@ -1,9 +1,9 @@
 package vault
 
 import (
+	"cmp"
 	"maps"
 	"slices"
-	"strings"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
@@ -11,8 +11,8 @@ import (
 
 // Group describes a group.
 type Group struct {
-	Name, Zone string
-	Members    []string
+	Name, Zone      string
+	Members, Grants []string
 }
 
 // AddGroup adds an empty group.
@@ -80,15 +80,15 @@ func (v *View) Groups() ([]Group, error) {
 		}
 		for account := range c.Accounts() {
 			if account.IsGroup {
-				groups[account.ID] = Group{Name: account.Name, Zone: account.Zone, Members: groups[account.ID].Members}
+				groups[account.ID] = Group{Name: account.Name, Zone: account.Zone, Members: groups[account.ID].Members, Grants: grantsOf(account)}
 			}
 			for _, id := range account.Groups {
 				group := groups[id]
-				group.Members = append(group.Members, account.Name)
+				group.Members = append(group.Members, c.nameOf(account))
 				groups[id] = group
 			}
 		}
 		return nil
 	})
-	return slices.SortedFunc(maps.Values(groups), func(a, b Group) int { return strings.Compare(a.Name, b.Name) }), err
+	return slices.SortedFunc(maps.Values(groups), func(a, b Group) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Zone, b.Zone)) }), err
 }

@@ -20,6 +20,8 @@ type Caller struct {
 	User, Password string
 	// Verify, if set, judges the password in the vault's place.
 	Verify Verifier
+	// Token logs in as its issuer, or as User if it is valid for them. It may also be given as the Password.
+	Token string
 	// As names the user whom the vault's OS owner wants to act as.
 	As string
 
@@ -51,7 +53,9 @@ type View struct {
 	passwordHash string
 	// temporary is set if that was not the user's own password. See temporary.go.
 	temporary bool
-	ticket    meta.TicketID
+	// token is set if the user gave one. The view ends when that token does.
+	token  *meta.Token
+	ticket meta.TicketID
 	// box is set for a drop ticket. See drop.go.
 	box ID
 
@@ -121,7 +125,14 @@ func (v *Vault) anonymousView(caller Caller) *View {
 
 func (v *View) identify(caller Caller) error {
 	isOwner := caller.OSUser != nil && (*caller.OSUser == 0 || int(*caller.OSUser) == os.Geteuid())
+	if caller.Token == "" && ticketauth.IsToken(caller.Password) {
+		caller.Token = caller.Password
+	}
 	switch {
+	case caller.As != "" && caller.Token != "":
+		return Invalid.Errorf("--as and a token both name a user: give only one")
+	case caller.Token != "":
+		return v.guess(func() error { return v.presentToken(caller.Token, caller.User) })
 	case caller.As != "" && caller.User != "":
 		return Invalid.Errorf("--as and --user both name a user: give only one")
 	case caller.As != "" && !isOwner:
@@ -154,7 +165,7 @@ func (v *View) checkPassword(user, password string) error {
 	account := &meta.Account{}
 	err := v.vault.catalog.View(func(tx *meta.Tx) error {
 		if found, err := findAccount(tx, user, userAccount); err == nil {
-			account = found
+			account = withPassword(tx, found)
 		}
 		return nil
 	})
@@ -184,7 +195,7 @@ func (v *View) guess(attempt func() error) error {
 	var err error
 	throttled := v.vault.guesses.Try(v.source, func() bool {
 		err = attempt()
-		return errors.Is(err, ticketauth.Unknown) || errors.Is(err, errWrongPassword) || errors.Is(err, errStringTaken)
+		return errors.Is(err, ticketauth.Unknown) || errors.Is(err, ticketauth.TokenForged) || errors.Is(err, errWrongPassword) || errors.Is(err, errStringTaken)
 	})
 	if throttled != nil {
 		return Throttled.wrap(throttled)
@@ -194,6 +205,7 @@ func (v *View) guess(attempt func() error) error {
 
 // Identity says who a view is, and in which vault.
 type Identity struct {
+	// Zone is the vault's own. User is name#zone for a user of any other.
 	VaultID, Zone, User string
 	Admin               bool
 	// Ticket is zero for a view that has none.
@@ -209,7 +221,7 @@ type Identity struct {
 func (v *View) Identity() (identity Identity, err error) {
 	err = v.read(act{logged: never}, func(c *call) error {
 		settings := c.Settings()
-		identity = Identity{VaultID: settings.VaultID, Zone: settings.Zone, User: c.Account(v.user).Name, Admin: c.isAdmin(), ReadOnly: v.readOnly}
+		identity = Identity{VaultID: settings.VaultID, Zone: settings.Zone, User: c.nameOf(c.Account(v.user)), Admin: c.isAdmin(), ReadOnly: v.readOnly}
 		if c.ticket != nil {
 			identity.Ticket, identity.Mode, identity.Metered = c.ticket.ID, c.ticket.Terms.Mode, c.isMetered()
 			identity.ReadOnly = v.readOnly || c.ticket.Terms.Mode.Right() < ticketauth.Write

@@ -78,14 +78,18 @@ func (v *View) TemporaryPassword(name string, asAdmin bool) (string, error) {
 			return err
 		case v.temporary:
 			return errTemporary
+		case v.token != nil:
+			// A mount made with it would outlast the token.
+			return Denied.Errorf("a login by token cannot make passwords: log in with the user's own password")
 		case asAdmin:
 			err = c.requireAdmin()
 		case user.ID != v.user:
 			err = Denied.Errorf("a temporary password for another user takes admin mode")
 		}
-		if err == nil && (user.ID == anonymousUser || user.Disabled) {
-			return Invalid.Errorf("%s cannot log in with a password", user.Name)
+		if err == nil && (user.ID == anonymousUser || !c.active(user)) {
+			return Invalid.Errorf("%s cannot log in with a password", c.nameOf(user))
 		}
+		user = withPassword(c.Tx, user)
 		return err
 	})
 	if err != nil {
@@ -99,7 +103,10 @@ func (v *View) checkSecret(caller Caller) error {
 	var user *meta.Account
 	var zone string
 	err := v.vault.catalog.View(func(tx *meta.Tx) error {
-		user, _ = findAccount(tx, caller.User, userAccount) // A wrong name gets a wrong password's answer.
+		// A wrong name gets a wrong password's answer.
+		if found, err := findAccount(tx, caller.User, userAccount); err == nil {
+			user = withPassword(tx, found)
+		}
 		zone = tx.Settings().Zone
 		return nil
 	})

@@ -23,6 +23,8 @@ type Ticket struct {
 	Path               string
 	IsCollection       bool
 	Issuer, IssuerZone string
+	// IssuerFullName is name#zone, or the bare name in the vault's own zone.
+	IssuerFullName string
 	// Expires is zero for never. It and Limits are the tightest of the ticket's chain.
 	Issued, Expires time.Time
 	Limits          ticketauth.Limits
@@ -249,7 +251,7 @@ func (c *call) describeTicket(t *meta.Ticket) Ticket {
 		ticket.Path = c.pathOf(item, anyName)
 	}
 	if issuer := c.Account(t.Issuer); issuer != nil {
-		ticket.Issuer, ticket.IssuerZone = issuer.Name, issuer.Zone
+		ticket.Issuer, ticket.IssuerZone, ticket.IssuerFullName = issuer.Name, issuer.Zone, c.nameOf(issuer)
 	}
 	ticket.Users, ticket.Groups, ticket.Hosts = c.names(t.Terms.Users), c.names(t.Terms.Groups), t.Terms.Hosts
 	if c.answersFor(t.Issuer) {

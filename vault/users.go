@@ -1,10 +1,10 @@
 package vault
 
 import (
+	"cmp"
 	"errors"
 	"path"
 	"slices"
-	"strings"
 	"time"
 
 	"ticketfs/meta"
@@ -19,7 +19,9 @@ type User struct {
 	ID                           ticketauth.Principal
 	Name, Zone                   string
 	Admin, Disabled, HasPassword bool
-	Groups                       []string
+	Groups, Grants               []string
+	// SSOZone is where the user's password is, if that is not in Zone.
+	SSOZone string
 	// OSUser is the uid that is this user without a password, or nil.
 	OSUser  *uint32
 	Created time.Time
@@ -31,21 +33,27 @@ type NewUser struct {
 	// Password is empty for a user who cannot log in with one.
 	Password      string
 	Admin, NoHome bool
-	OSUser        *uint32
+	// SSO makes a member of the user who has the same name in the zone's SSO zone.
+	SSO    bool
+	OSUser *uint32
 }
 
 func homePath(zone, user string) string { return path.Join("/", zone, "home", user) }
 
 func (c *call) user(account *meta.Account) User {
 	return User{
-		ID: account.ID, Name: account.Name, Zone: account.Zone, Admin: account.Admin, Disabled: account.Disabled,
-		HasPassword: account.PasswordHash != "", Groups: c.names(account.Groups), OSUser: account.OSUser, Created: account.Created,
+		ID: account.ID, Name: account.Name, Zone: account.Zone, Admin: account.Admin, Disabled: !c.active(account), SSOZone: subjectOf(c.Tx, account).SSOZone,
+		HasPassword: personOf(c.Tx, account).PasswordHash != "", Groups: c.names(account.Groups), Grants: grantsOf(account),
+		OSUser: account.OSUser, Created: account.Created,
 	}
 }
 
 func hashPassword(password string) (string, error) {
 	if password == "" || len(password) > maxPassword {
 		return "", Invalid.Errorf("a password has 1 to %d bytes", maxPassword)
+	}
+	if ticketauth.IsToken(password) {
+		return "", Invalid.Errorf("a token cannot be set as a password")
 	}
 	return passwords.Hash(password), nil
 }
@@ -55,6 +63,9 @@ func (v *View) AddUser(spec NewUser) (user User, err error) {
 	what := act{verb: "user add", detail: spec.Name}
 	if spec.Admin {
 		what.detail += " as an admin"
+	}
+	if spec.SSO && spec.Password != "" {
+		return User{}, Invalid.Errorf("an SSO user has their password in the SSO zone: give none here")
 	}
 	var hash string
 	if err = v.RequireAdmin(what.verb); err == nil && spec.Password != "" {
@@ -70,11 +81,13 @@ func (v *View) AddUser(spec NewUser) (user User, err error) {
 		}
 		if spec.OSUser != nil {
 			if linked := linkedAccount(c.Tx, *spec.OSUser); linked != nil {
-				return Exists.Errorf("that OS user is already linked to %q", linked.Name)
+				return Exists.Errorf("that OS user is already linked to %q", c.nameOf(linked))
 			}
 		}
 		account.Admin, account.PasswordHash, account.OSUser = spec.Admin, hash, spec.OSUser
-		account.Groups = []ticketauth.Principal{publicGroup}
+		if err := c.joinZone(account, spec.SSO); err != nil {
+			return err
+		}
 		if user = c.user(account); spec.NoHome {
 			return nil
 		}
@@ -110,22 +123,23 @@ func (v *View) Users() (users []User, err error) {
 		}
 		return nil
 	})
-	slices.SortFunc(users, func(a, b User) int { return strings.Compare(a.Name, b.Name) })
+	slices.SortFunc(users, func(a, b User) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Zone, b.Zone)) })
 	return users, err
 }
 
-// RemoveUser deletes a user, which ends their tickets and mounts. Their files stay.
+// RemoveUser deletes a user, which ends their tickets, tokens and mounts. Their files stay.
 func (v *View) RemoveUser(name string) error {
 	return v.govern(act{verb: "user rm", detail: name}, func(c *call) error {
 		account, err := c.editAccount(name, userAccount)
 		if err == nil {
+			c.endTokensOf(account)
 			account.Deleted, account.PasswordHash, account.OSUser, account.Groups = true, "", nil, nil
 		}
 		return err
 	})
 }
 
-// SetUserEnabled suspends or resumes a user, with their tickets and mounts.
+// SetUserEnabled suspends or resumes a user, with their tickets and mounts. Suspending ends their tokens for good.
 func (v *View) SetUserEnabled(name string, enabled bool) error {
 	verb := "user disable"
 	if enabled {
@@ -133,33 +147,44 @@ func (v *View) SetUserEnabled(name string, enabled bool) error {
 	}
 	return v.govern(act{verb: verb, detail: name}, func(c *call) error {
 		account, err := c.editAccount(name, userAccount)
-		if err == nil {
-			account.Disabled = !enabled
+		if err != nil {
+			return err
 		}
-		return err
+		if account.Disabled = !enabled; account.Disabled {
+			c.endTokensOf(account)
+		}
+		return nil
 	})
 }
 
-// SetPassword changes a password, and ends the views that were made with the old one. An admin may
+// SetPassword changes a password, and ends the tokens and views that were made with the old one. An admin may
 // change anyone else's. Users change their own by giving the old one, or having logged in with it.
+// That of an SSO user changes for all their zones.
 func (v *View) SetPassword(name, oldPassword, newPassword string) error {
 	what := act{verb: "user passwd", detail: name}
 	var account *meta.Account
-	check := func(c *call) (err error) {
+	var own bool
+	check := func(c *call) error {
 		if v.temporary {
 			return errTemporary
 		}
-		account, err = c.selfOrAnyUser(name)
-		if err == nil && account.ID == anonymousUser {
-			return Invalid.Errorf("anonymous has no password")
+		user, err := c.selfOrAnyUser(name)
+		if err != nil {
+			return err
 		}
-		return err
+		if account = personOf(c.Tx, user); account.ID == anonymousUser || account.Deleted {
+			return Invalid.Errorf("%s can have no password", c.nameOf(user))
+		}
+		own = c.isPerson(account.ID)
+		return nil
 	}
 	if err := v.read(what, check); err != nil {
 		return err
 	}
-	if err := v.checkOldPassword(account, oldPassword); err != nil {
-		return v.refuse(what, err)
+	if own {
+		if err := v.checkOldPassword(account, oldPassword); err != nil {
+			return v.refuse(what, err)
+		}
 	}
 	hash, err := hashPassword(newPassword)
 	if err != nil {
@@ -169,17 +194,20 @@ func (v *View) SetPassword(name, oldPassword, newPassword string) error {
 		err := check(c)
 		if err == nil {
 			c.EditAccount(account.ID).PasswordHash = hash
+			c.endTokensOf(account)
 		}
 		return err
 	})
 }
 
 func (v *View) checkOldPassword(account *meta.Account, password string) error {
+	switch firstHand := v.token == nil; {
 	// The vault's OS owner can read the vault itself, so may always set admin's.
-	if account.ID != v.user || v.passwordHash != "" || account.PasswordHash == "" || account.ID == adminUser {
+	case firstHand && (v.passwordHash != "" || account.PasswordHash == "" || v.user == adminUser):
 		return nil
-	}
-	if password == "" {
+	case account.PasswordHash == "":
+		return Denied.Errorf("a token cannot set its user's first password: ask an admin")
+	case password == "":
 		return Denied.Errorf("changing your own password needs the old one")
 	}
 	err := v.guess(func() error {

@@ -66,7 +66,10 @@ func Open(dir string, log logrus.FieldLogger) (*Vault, error) {
 		return nil, errors.Join(err, lock.Close())
 	}
 	v.lock = lock
-	if err := v.recover(); err != nil {
+	if err = v.recover(); err == nil {
+		err = v.update(foundOwnZone) // A vault from before there were zones has none.
+	}
+	if err != nil {
 		v.stopChores()
 		return nil, errors.Join(err, v.closeParts(), lock.Close())
 	}

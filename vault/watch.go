@@ -85,6 +85,9 @@ func (w *watcher) translate(batch meta.Batch) []Change {
 
 func (w *watcher) noteStanding(c *call) {
 	w.standing.good, w.standing.metered = true, c.isMetered()
+	if token := c.view.token; token != nil {
+		w.recheck.Reset(min(recheckEvery, token.Claims.Expires().Sub(c.now)))
+	}
 	if c.ticket == nil {
 		w.standing.who = c.who
 		return

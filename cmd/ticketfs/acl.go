@@ -55,9 +55,10 @@ type aclEntryJSON struct {
 	Right string `json:"right"`
 	// Inherited says whether the collection's new items get this entry. It is absent for other items.
 	Inherited *bool `json:"inherit,omitempty"`
+	fullName  string
 }
 
-func (e aclEntryJSON) cells() []string { return []string{e.Name, e.Type, e.Right} }
+func (e aclEntryJSON) cells() []string { return []string{e.fullName, e.Type, e.Right} }
 
 func listACL(in *invocation, client *remote.Client) error {
 	acl, err := remote.Call(client, client.Sharing.GetACL, &wire.Path{Path: []byte(in.arg(0))})
@@ -67,7 +68,10 @@ func listACL(in *invocation, client *remote.Client) error {
 	out := in.list("NAME", "TYPE", "RIGHT")
 	for i := 0; err == nil && i < len(acl.Entries); i++ {
 		e := acl.Entries[i]
-		err = out.add(aclEntryJSON{Name: e.Name, Zone: e.Zone, Type: choose(e.IsGroup, "group", "user"), Right: ticketauth.Right(e.Right).String(), Inherited: acl.Inherit})
+		err = out.add(aclEntryJSON{
+			Name: e.Name, Zone: e.Zone, fullName: ticketauth.FullName(e.Name, e.Zone, client.Welcome.Zone),
+			Type: choose(e.IsGroup, "group", "user"), Right: ticketauth.Right(e.Right).String(), Inherited: acl.Inherit,
+		})
 	}
 	if err = out.end(err); err == nil && acl.Inherit != nil && !in.Bool("json") {
 		say("Inheritance is %s.", choose(*acl.Inherit, "on", "off"))

@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"ticketfs/internal/remote"
+	"ticketfs/ticketauth"
 )
 
 // reorder puts a command line in the one order that urfave/cli reads in full: command, flags, arguments.
@@ -104,8 +105,8 @@ func (l *commandLine) contradicts(setting string) bool {
 	return slices.ContainsFunc(l.flags, func(earlier string) bool { return strings.HasPrefix(earlier, flag+"=") && earlier != setting })
 }
 
-// hideSecrets returns a copy of the arguments, and blanks the tickets in the originals. Those are the
-// process's own memory, which is what ps shows to every user.
+// hideSecrets returns a copy of the arguments, and blanks the tickets and tokens in the originals. Those are
+// the process's own memory, which is what ps shows to every user.
 func hideSecrets(args []string) []string {
 	copies := make([]string, len(args))
 	for i, arg := range args {
@@ -114,9 +115,9 @@ func hideSecrets(args []string) []string {
 	for i, arg := range copies {
 		name, value, hasValue := strings.Cut(arg, "=")
 		switch {
-		case hasValue && isSecretFlag(name):
+		case hasValue && (isSecretFlag(name) || ticketauth.IsToken(value)):
 			blank(args[i][len(arg)-len(value):])
-		case i > 0 && isSecretFlag(copies[i-1]):
+		case i > 0 && isSecretFlag(copies[i-1]), ticketauth.IsToken(arg):
 			blank(args[i])
 		case remote.IsAddress(arg) && strings.Contains(arg, "/t/"):
 			blank(args[i][strings.Index(arg, "/t/")+len("/t/"):])
@@ -126,7 +127,7 @@ func hideSecrets(args []string) []string {
 }
 
 func isSecretFlag(word string) bool {
-	return strings.HasPrefix(word, "-") && slices.Contains([]string{"ticket", "string", "for"}, strings.TrimLeft(word, "-"))
+	return strings.HasPrefix(word, "-") && slices.Contains([]string{"ticket", "string", "for", "client-token"}, strings.TrimLeft(word, "-"))
 }
 
 func blank(original string) {

@@ -66,6 +66,8 @@ func TestHideSecretsBlanksOnlyTheOriginals(t *testing.T) {
 		"mount --vault=http://host/t/abc d": "mount --vault=http://host/t/*** d",
 		"ticket create /t/x --string abc":   "ticket create /t/x --string ***",
 		"audit ls --for abc":                "audit ls --for ***",
+		"token show eyJa.eyJb.c":            "token show ***********",
+		"token issue --client-token abc":    "token issue --client-token ***",
 		"ls --ticket-file abc":              "ls --ticket-file abc",
 	} {
 		originals := strings.Fields(strings.Clone(line))

@@ -30,6 +30,8 @@ type invocation struct {
 	args []string
 	// link is the LINK argument of a mount.
 	link string
+	// issuing is set by the commands that issue a token, which another token cannot do.
+	issuing bool
 }
 
 func (c command) build() *cli.Command {

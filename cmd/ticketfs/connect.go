@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -25,6 +24,7 @@ func commonFlags() []cli.Flag {
 		&cli.StringFlag{Category: common, Name: "ticket", Usage: "act with this `TICKET`'s rights, on paths relative to its item [$TICKETFS_TICKET]"},
 		&cli.StringFlag{Category: common, Name: "ticket-file", Usage: "read the ticket, or a whole link, from `FILE`"},
 		&cli.StringFlag{Category: common, Name: "user", Usage: "log in as `USER`, with a password that is asked for [$TICKETFS_USER, $TICKETFS_PASSWORD]"},
+		&cli.StringFlag{Category: common, Name: "token-file", Usage: "log in with the token in `FILE` [$TICKETFS_TOKEN]"},
 		&cli.StringFlag{Category: common, Name: "as", Usage: "as the vault's OS owner, act with the rights of `USER`, or of anonymous"},
 		&cli.StringFlag{Category: common, Name: "timeout", Usage: "give up on a silent server after `TIME`, at most 30s [$TICKETFS_TIMEOUT]"},
 		&cli.BoolFlag{Category: common, Name: "json", Usage: "print one JSON value", DisableDefaultText: true},
@@ -58,8 +58,17 @@ func (t target) connect() (*remote.Client, error) {
 	return remote.Connect(t.Config)
 }
 
-func (in *invocation) target() (t target, err error) {
-	t.Login = &wire.LoginRequest{As: in.String("as")}
+func (in *invocation) target() (target, error) {
+	t, err := in.place()
+	if err != nil {
+		return t, err
+	}
+	return t, in.credentials(t)
+}
+
+// place returns the target with its ticket, but with no login yet.
+func (in *invocation) place() (t target, err error) {
+	t.Login = &wire.LoginRequest{}
 	if t.Timeout, err = in.timeout(); err != nil {
 		return t, err
 	}
@@ -71,15 +80,6 @@ func (in *invocation) target() (t target, err error) {
 		t.Address, _, err = remote.ParseAddress(place)
 	} else {
 		t.dir, err = vaultFolder(place)
-	}
-	if err != nil {
-		return t, err
-	}
-	if t.Login.User = in.setting("user"); t.Login.As != "" && !in.IsSet("user") {
-		t.Login.User = "" // A flag beats the environment.
-	}
-	if t.Login.User != "" && t.Login.User != "anonymous" && t.Login.As == "" {
-		t.Login.Password, err = password(fmt.Sprintf("Password for %s: ", human.Printable(t.Login.User)))
 	}
 	return t, err
 }
@@ -119,20 +119,7 @@ func (in *invocation) givenTicket() (string, error) {
 	if in.IsSet("ticket") {
 		return "", vault.Invalid.Errorf("--ticket and --ticket-file both name a ticket: give only one")
 	}
-	file, err := os.Open(in.String("ticket-file"))
-	if err != nil {
-		return "", vault.Invalid.Errorf("--ticket-file: %w", err)
-	}
-	defer file.Close()
-	ticket, err := human.ReadSecret(file)
-	if err != nil {
-		return "", vault.Invalid.Errorf("--ticket-file %q should hold one ticket or link, but %w", file.Name(), err)
-	}
-	// Neither is ever part of a ticket, and `echo "T" > file` on Windows keeps both.
-	if ticket = strings.Trim(strings.TrimSpace(ticket), `"'`); ticket == "" {
-		return "", vault.Invalid.Errorf("--ticket-file %q should hold one ticket or link, but it is empty", file.Name())
-	}
-	return ticket, nil
+	return in.secretFromFile("ticket-file", "ticket or link")
 }
 
 func (in *invocation) timeout() (time.Duration, error) {

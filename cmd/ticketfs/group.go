@@ -8,6 +8,7 @@ import (
 
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
+	"ticketfs/ticketauth"
 )
 
 func groupCommand() *cli.Command {
@@ -31,9 +32,12 @@ func groupCommand() *cli.Command {
 		command{
 			name: "ls", summary: "list the groups and their members", examples: []string{"ticketfs group ls"},
 			run: connected(func(in *invocation, client *remote.Client) error {
-				out := in.list("NAME", "MEMBERS")
+				out := in.list("NAME", "MEMBERS", "GRANTS")
 				return out.end(remote.Each(client, client.Accounts.ListGroups, &wire.Empty{}, func(g *wire.Group) error {
-					return out.add(groupJSON{Name: g.Name, Zone: g.Zone, Members: orEmpty(g.Members)})
+					return out.add(groupJSON{
+						Name: g.Name, Zone: g.Zone, Members: orEmpty(g.Members), Grants: orEmpty(g.Grants),
+						fullName: ticketauth.FullName(g.Name, g.Zone, client.Welcome.Zone),
+					})
 				}))
 			}),
 		},
@@ -53,11 +57,13 @@ func memberCommand(name, summary string, member bool) command {
 }
 
 type groupJSON struct {
-	Name    string   `json:"name"`
-	Zone    string   `json:"zone"`
-	Members []string `json:"members"`
+	Name     string   `json:"name"`
+	Zone     string   `json:"zone"`
+	Members  []string `json:"members"`
+	Grants   []string `json:"grants"`
+	fullName string
 }
 
 func (g groupJSON) cells() []string {
-	return []string{g.Name, cmp.Or(strings.Join(g.Members, ","), "-")}
+	return []string{g.fullName, cmp.Or(strings.Join(g.Members, ","), "-"), cmp.Or(strings.Join(g.Grants, ","), "-")}
 }

@@ -44,6 +44,7 @@ func newApp() *cli.App {
 			section{"Mounts", []*cli.Command{mountCommand(), unmountCommand(), remoteMountCommand()}},
 			section{"Files", []*cli.Command{putCommand(), getCommand(), lsCommand(), mkdirCommand(), rmCommand(), mvCommand()}},
 			section{"Access", []*cli.Command{ticketCommand(), aclCommand(), userCommand(), groupCommand(), auditCommand()}},
+			section{"Logins", []*cli.Command{loginCommand(), logoutCommand(), tokenCommand(), zoneCommand()}},
 			section{"Upkeep", []*cli.Command{fsckCommand(), backupCommand(), restoreCommand()}},
 		),
 		Flags:           commonFlags(),

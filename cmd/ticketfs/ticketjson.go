@@ -15,18 +15,19 @@ import (
 
 // ticketJSON has the field names of the iRODS REST API, and a few more. A limit of 0 is no limit.
 type ticketJSON struct {
-	ID         string `json:"ticket_id"`
-	String     string `json:"ticket_string"`
-	Mode       string `json:"ticket_type"`
-	ObjectType string `json:"object_type"`
-	Issuer     string `json:"owner_name"`
-	IssuerZone string `json:"owner_zone"`
-	Uses       int64  `json:"uses_count"`
-	UseLimit   int64  `json:"uses_limit"`
-	Files      int64  `json:"write_file_count"`
-	FileLimit  int64  `json:"write_file_limit"`
-	Bytes      int64  `json:"write_byte_count"`
-	ByteLimit  int64  `json:"write_byte_limit"`
+	ID             string `json:"ticket_id"`
+	String         string `json:"ticket_string"`
+	Mode           string `json:"ticket_type"`
+	ObjectType     string `json:"object_type"`
+	Issuer         string `json:"owner_name"`
+	IssuerZone     string `json:"owner_zone"`
+	issuerFullName string
+	Uses           int64 `json:"uses_count"`
+	UseLimit       int64 `json:"uses_limit"`
+	Files          int64 `json:"write_file_count"`
+	FileLimit      int64 `json:"write_file_limit"`
+	Bytes          int64 `json:"write_byte_count"`
+	ByteLimit      int64 `json:"write_byte_limit"`
 	// Expires is in RFC 3339, or empty for never.
 	Expires string   `json:"expire_time"`
 	Path    string   `json:"irods_path"`
@@ -49,7 +50,7 @@ var ticketStates = map[ticketauth.Refusal]string{"": "valid", ticketauth.Expired
 func newTicketJSON(t *wire.Ticket) ticketJSON {
 	ticket := ticketJSON{
 		ID: idText(t.Id), String: t.String_, Mode: t.Mode, ObjectType: choose(t.IsCollection, "collection", "data_object"),
-		Issuer: t.Issuer, IssuerZone: t.IssuerZone, Uses: t.Uses.GetUsed(), UseLimit: t.Uses.GetLimit(),
+		Issuer: t.Issuer, IssuerZone: t.IssuerZone, issuerFullName: t.IssuerFullName, Uses: t.Uses.GetUsed(), UseLimit: t.Uses.GetLimit(),
 		Files: t.Files.GetUsed(), FileLimit: t.Files.GetLimit(), Bytes: t.Bytes.GetUsed(), ByteLimit: t.Bytes.GetLimit(),
 		Path: string(t.Path), Hosts: orEmpty(t.Hosts), Users: orEmpty(t.Users), Groups: orEmpty(t.Groups),
 		Issued: t.Issued.AsTime(), Parent: idText(t.Parent), State: cmp.Or(ticketStates[ticketauth.Refusal(t.Obstacle)], "suspended"), Reason: t.Obstacle,
@@ -88,7 +89,7 @@ func (t ticketJSON) fields() [][2]string {
 		refusal = fmt.Sprintf("%s, %s: %s", human.Time(r.Time), strings.TrimSpace(r.Action+" "+human.Printable(r.Path)), r.Reason)
 	}
 	return [][2]string{
-		{"Id", t.ID}, {"Ticket", t.String}, {"Mode", t.Mode}, {"Path", human.Printable(t.Path)}, {"Issuer", t.Issuer},
+		{"Id", t.ID}, {"Ticket", t.String}, {"Mode", t.Mode}, {"Path", human.Printable(t.Path)}, {"Issuer", t.issuerFullName},
 		{"Narrowed from", t.Parent},
 		{"State", t.State + choose(t.Reason == "", "", " ("+t.Reason+")")},
 		{"Expires", t.expiry()},

@@ -160,7 +160,7 @@ func (r *request) discoverTickets(names []string, item vault.ID) (node, error) {
 		return discovery, err
 	}
 	err = r.View.Tickets(path, func(t vault.Ticket) error {
-		if t.Item == item && t.String != "" && (r.Who.Ticket != 0 || t.Issuer == r.Who.User) {
+		if t.Item == item && t.String != "" && (r.Who.Ticket != 0 || t.IssuerFullName == r.Who.User) {
 			discovery.Children = append(discovery.Children, r.ticketInfo(t))
 		}
 		return nil
@@ -172,7 +172,7 @@ func (r *request) ticketInfo(t vault.Ticket) node {
 	field := func(local, text string) node { return xmltree.Element(ticketName(local), xmltree.Text(text)) }
 	info := xmltree.Element(ticketName("ticketinfo"), field("id", t.String))
 	if t.Issuer != "" {
-		info.Children = append(info.Children, element("owner", value("href", r.Origin()+r.Site.Prefix()+PrincipalRoute+"/"+url.PathEscape(t.Issuer))))
+		info.Children = append(info.Children, element("owner", value("href", r.Origin()+r.Site.Prefix()+PrincipalRoute+"/"+url.PathEscape(t.IssuerFullName))))
 	}
 	visits := "infinity"
 	if t.Left.Uses != vault.Unlimited {

@@ -68,6 +68,8 @@ func (r *Request) Explain(err error) (status int, message string) {
 		challenge := `Basic realm="ticketfs", charset="UTF-8"`
 		if refusal, badTicket := errors.AsType[ticketauth.Refusal](err); badTicket && refusal != ticketauth.WrongUser {
 			challenge = `Ticket realm="ticketfs"`
+		} else if _, badToken := errors.AsType[ticketauth.TokenRefusal](err); badToken && r.bearerToken() != "" {
+			challenge = `Bearer realm="ticketfs", error="invalid_token"`
 		}
 		r.W.Header().Set("WWW-Authenticate", challenge)
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:

@@ -62,6 +62,14 @@ type Request struct {
 // HasLogin reports whether the request carries credentials other than a ticket.
 func (r *Request) HasLogin() bool { return r.Header.Get("Authorization") != "" }
 
+// bearerToken returns "" unless the request logs in with one.
+func (r *Request) bearerToken() string {
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
+}
+
 // NamedTicket returns the ticket in the URL's query or, only if that names none, in the header.
 func (r *Request) NamedTicket() string {
 	if query := r.URL.Query(); query.Has("ticket") {
@@ -82,10 +90,11 @@ func (r *Request) Login(via, ticket string) (err error) {
 	}
 	var isBasic bool
 	caller.User, caller.Password, isBasic = r.BasicAuth()
+	caller.Token = r.bearerToken()
 	switch {
-	case r.HasLogin() && !isBasic:
-		err = vault.Denied.Errorf("the Authorization header is not a Basic login")
-	case caller.User == "" && ticket == "" && !from.Local:
+	case r.HasLogin() && !isBasic && caller.Token == "":
+		err = vault.Denied.Errorf("the Authorization header is neither a Basic login nor a Bearer token")
+	case caller.User == "" && caller.Token == "" && ticket == "" && !from.Local:
 		err = errNoLogin
 	default:
 		if r.View, err = r.Site.Vault.Login(caller); err == nil {

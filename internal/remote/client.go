@@ -44,6 +44,8 @@ type Client struct {
 	Files    wire.FilesClient
 	Paths    wire.PathsClient
 	Accounts wire.AccountsClient
+	Tokens   wire.TokensClient
+	Zones    wire.ZonesClient
 	Sharing  wire.SharingClient
 	Upkeep   wire.UpkeepClient
 	Daemon   wire.DaemonClient
@@ -94,6 +96,7 @@ func newClient(config Config) *Client {
 	c := &Client{
 		Tree: wire.NewTreeClient(web, base, options), Files: wire.NewFilesClient(web, base, options),
 		Paths: wire.NewPathsClient(web, base, options), Accounts: wire.NewAccountsClient(web, base, options),
+		Tokens: wire.NewTokensClient(web, base, options), Zones: wire.NewZonesClient(web, base, options),
 		Sharing: wire.NewSharingClient(web, base, options), Upkeep: wire.NewUpkeepClient(web, base, options),
 		Daemon: wire.NewDaemonClient(web, base, options), sessions: wire.NewSessionsClient(web, base, options),
 		config: config, transport: transport, freeSlots: make(chan uint8, slots), stopped: make(chan struct{}),

@@ -63,6 +63,8 @@ func (h handler) route(r *httpview.Request) (err error) {
 		if r.URL.Query().Has("ticket") && r.Method != "DELTICKET" {
 			ticket = cmp.Or(ticket, " ")
 		}
+	case apiRoute:
+		return serveAPI(r, rest)
 	case dav.PrincipalRoute:
 		ticket = r.NamedTicket()
 	default:

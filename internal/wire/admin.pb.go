@@ -76,6 +76,8 @@ type User struct {
 	Groups        []string               `protobuf:"bytes,6,rep,name=groups,proto3" json:"groups,omitempty"`
 	OsUser        *uint32                `protobuf:"varint,7,opt,name=os_user,json=osUser,proto3,oneof" json:"os_user,omitempty"`
 	Created       *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=created,proto3" json:"created,omitempty"`
+	Grants        []string               `protobuf:"bytes,9,rep,name=grants,proto3" json:"grants,omitempty"`
+	SsoZone       string                 `protobuf:"bytes,10,opt,name=sso_zone,json=ssoZone,proto3" json:"sso_zone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -166,6 +168,20 @@ func (x *User) GetCreated() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *User) GetGrants() []string {
+	if x != nil {
+		return x.Grants
+	}
+	return nil
+}
+
+func (x *User) GetSsoZone() string {
+	if x != nil {
+		return x.SsoZone
+	}
+	return ""
+}
+
 type AddUserRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -173,6 +189,7 @@ type AddUserRequest struct {
 	Admin         bool                   `protobuf:"varint,3,opt,name=admin,proto3" json:"admin,omitempty"`
 	NoHome        bool                   `protobuf:"varint,4,opt,name=no_home,json=noHome,proto3" json:"no_home,omitempty"`
 	OsUser        *uint32                `protobuf:"varint,5,opt,name=os_user,json=osUser,proto3,oneof" json:"os_user,omitempty"`
+	Sso           bool                   `protobuf:"varint,6,opt,name=sso,proto3" json:"sso,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -240,6 +257,13 @@ func (x *AddUserRequest) GetOsUser() uint32 {
 		return *x.OsUser
 	}
 	return 0
+}
+
+func (x *AddUserRequest) GetSso() bool {
+	if x != nil {
+		return x.Sso
+	}
+	return false
 }
 
 type SetUserEnabledRequest struct {
@@ -359,6 +383,7 @@ type Group struct {
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Zone          string                 `protobuf:"bytes,2,opt,name=zone,proto3" json:"zone,omitempty"`
 	Members       []string               `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty"`
+	Grants        []string               `protobuf:"bytes,4,rep,name=grants,proto3" json:"grants,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -410,6 +435,13 @@ func (x *Group) GetZone() string {
 func (x *Group) GetMembers() []string {
 	if x != nil {
 		return x.Members
+	}
+	return nil
+}
+
+func (x *Group) GetGrants() []string {
+	if x != nil {
+		return x.Grants
 	}
 	return nil
 }
@@ -713,9 +745,11 @@ type Ticket struct {
 	Obstacle    string    `protobuf:"bytes,16,opt,name=obstacle,proto3" json:"obstacle,omitempty"`
 	LastRefusal *AuditRow `protobuf:"bytes,17,opt,name=last_refusal,json=lastRefusal,proto3" json:"last_refusal,omitempty"`
 	// The ticket that it was narrowed from, or zero.
-	Parent        uint64 `protobuf:"varint,18,opt,name=parent,proto3" json:"parent,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Parent uint64 `protobuf:"varint,18,opt,name=parent,proto3" json:"parent,omitempty"`
+	// The issuer as name#zone, or bare in the vault's own zone.
+	IssuerFullName string `protobuf:"bytes,19,opt,name=issuer_full_name,json=issuerFullName,proto3" json:"issuer_full_name,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Ticket) Reset() {
@@ -872,6 +906,13 @@ func (x *Ticket) GetParent() uint64 {
 		return x.Parent
 	}
 	return 0
+}
+
+func (x *Ticket) GetIssuerFullName() string {
+	if x != nil {
+		return x.IssuerFullName
+	}
+	return ""
 }
 
 type Count struct {
@@ -1711,7 +1752,7 @@ const file_admin_proto_rawDesc = "" +
 	"\vadmin.proto\x12\vticketfs.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\rsession.proto\x1a\n" +
 	"tree.proto\"\x1a\n" +
 	"\x04Name\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\xfb\x01\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\xae\x02\n" +
 	"\x04User\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x14\n" +
@@ -1720,15 +1761,19 @@ const file_admin_proto_rawDesc = "" +
 	"\fhas_password\x18\x05 \x01(\bR\vhasPassword\x12\x16\n" +
 	"\x06groups\x18\x06 \x03(\tR\x06groups\x12\x1c\n" +
 	"\aos_user\x18\a \x01(\rH\x00R\x06osUser\x88\x01\x01\x124\n" +
-	"\acreated\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\acreatedB\n" +
+	"\acreated\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12\x16\n" +
+	"\x06grants\x18\t \x03(\tR\x06grants\x12\x19\n" +
+	"\bsso_zone\x18\n" +
+	" \x01(\tR\assoZoneB\n" +
 	"\n" +
-	"\b_os_user\"\x99\x01\n" +
+	"\b_os_user\"\xab\x01\n" +
 	"\x0eAddUserRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
 	"\bpassword\x18\x02 \x01(\fR\bpassword\x12\x14\n" +
 	"\x05admin\x18\x03 \x01(\bR\x05admin\x12\x17\n" +
 	"\ano_home\x18\x04 \x01(\bR\x06noHome\x12\x1c\n" +
-	"\aos_user\x18\x05 \x01(\rH\x00R\x06osUser\x88\x01\x01B\n" +
+	"\aos_user\x18\x05 \x01(\rH\x00R\x06osUser\x88\x01\x01\x12\x10\n" +
+	"\x03sso\x18\x06 \x01(\bR\x03ssoB\n" +
 	"\n" +
 	"\b_os_user\"E\n" +
 	"\x15SetUserEnabledRequest\x12\x12\n" +
@@ -1737,11 +1782,12 @@ const file_admin_proto_rawDesc = "" +
 	"\x12SetPasswordRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
 	"\fold_password\x18\x02 \x01(\fR\voldPassword\x12!\n" +
-	"\fnew_password\x18\x03 \x01(\fR\vnewPassword\"I\n" +
+	"\fnew_password\x18\x03 \x01(\fR\vnewPassword\"a\n" +
 	"\x05Group\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04zone\x18\x02 \x01(\tR\x04zone\x12\x18\n" +
-	"\amembers\x18\x03 \x03(\tR\amembers\"T\n" +
+	"\amembers\x18\x03 \x03(\tR\amembers\x12\x16\n" +
+	"\x06grants\x18\x04 \x03(\tR\x06grants\"T\n" +
 	"\x10SetMemberRequest\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x12\x16\n" +
@@ -1766,7 +1812,7 @@ const file_admin_proto_rawDesc = "" +
 	"\x02on\x18\x02 \x01(\bR\x02on\" \n" +
 	"\n" +
 	"TicketName\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\fR\x04name\"\xce\x04\n" +
+	"\x04name\x18\x01 \x01(\fR\x04name\"\xf8\x04\n" +
 	"\x06Ticket\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06string\x18\x02 \x01(\tR\x06string\x12\x12\n" +
@@ -1787,7 +1833,8 @@ const file_admin_proto_rawDesc = "" +
 	"\x05hosts\x18\x0f \x03(\tR\x05hosts\x12\x1a\n" +
 	"\bobstacle\x18\x10 \x01(\tR\bobstacle\x128\n" +
 	"\flast_refusal\x18\x11 \x01(\v2\x15.ticketfs.v1.AuditRowR\vlastRefusal\x12\x16\n" +
-	"\x06parent\x18\x12 \x01(\x04R\x06parent\"1\n" +
+	"\x06parent\x18\x12 \x01(\x04R\x06parent\x12(\n" +
+	"\x10issuer_full_name\x18\x13 \x01(\tR\x0eissuerFullName\"1\n" +
 	"\x05Count\x12\x12\n" +
 	"\x04used\x18\x01 \x01(\x03R\x04used\x12\x14\n" +
 	"\x05limit\x18\x02 \x01(\x03R\x05limit\"\xe3\x02\n" +

@@ -127,7 +127,9 @@ type LoginRequest struct {
 	Resume   []byte `protobuf:"bytes,6,opt,name=resume,proto3" json:"resume,omitempty"`
 	ReadOnly bool   `protobuf:"varint,7,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	// Set by a mount, which is then told of changes.
-	Mount         *MountPath `protobuf:"bytes,8,opt,name=mount,proto3" json:"mount,omitempty"`
+	Mount *MountPath `protobuf:"bytes,8,opt,name=mount,proto3" json:"mount,omitempty"`
+	// It logs in as its issuer, or as the user if one is named.
+	Token         []byte `protobuf:"bytes,9,opt,name=token,proto3" json:"token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -214,6 +216,13 @@ func (x *LoginRequest) GetReadOnly() bool {
 func (x *LoginRequest) GetMount() *MountPath {
 	if x != nil {
 		return x.Mount
+	}
+	return nil
+}
+
+func (x *LoginRequest) GetToken() []byte {
+	if x != nil {
+		return x.Token
 	}
 	return nil
 }
@@ -559,7 +568,7 @@ var File_session_proto protoreflect.FileDescriptor
 const file_session_proto_rawDesc = "" +
 	"\n" +
 	"\rsession.proto\x12\vticketfs.v1\"\a\n" +
-	"\x05Empty\"\xe1\x01\n" +
+	"\x05Empty\"\xf7\x01\n" +
 	"\fLoginRequest\x12\x16\n" +
 	"\x06ticket\x18\x01 \x01(\fR\x06ticket\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x12\x1a\n" +
@@ -568,7 +577,8 @@ const file_session_proto_rawDesc = "" +
 	"\x06client\x18\x05 \x01(\tR\x06client\x12\x16\n" +
 	"\x06resume\x18\x06 \x01(\fR\x06resume\x12\x1b\n" +
 	"\tread_only\x18\a \x01(\bR\breadOnly\x12,\n" +
-	"\x05mount\x18\b \x01(\v2\x16.ticketfs.v1.MountPathR\x05mount\"7\n" +
+	"\x05mount\x18\b \x01(\v2\x16.ticketfs.v1.MountPathR\x05mount\x12\x14\n" +
+	"\x05token\x18\t \x01(\fR\x05token\"7\n" +
 	"\tMountPath\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12\x16\n" +
 	"\x06hosted\x18\x02 \x01(\bR\x06hosted\"\xe3\x01\n" +

@@ -48,7 +48,7 @@ func (v *Vault) Environment() []string {
 	return append(cleanEnvironment(),
 		"TICKETFS_VAULT="+v.Dir, "LC_ALL=C", "TZ=UTC",
 		"PATH="+filepath.Dir(Binary)+":"+os.Getenv("PATH"),
-		"XDG_CACHE_HOME="+filepath.Join(v.Scratch, "cache"),
+		"XDG_CACHE_HOME="+filepath.Join(v.Scratch, "cache"), "XDG_CONFIG_HOME="+filepath.Join(v.Scratch, "config"),
 		// A process built with the race detector otherwise lingers for a second at exit.
 		"GORACE=atexit_sleep_ms=0 log_path="+filepath.Join(v.Scratch, "race"))
 }

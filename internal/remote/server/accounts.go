@@ -15,12 +15,12 @@ type accountService struct{}
 func encodeUser(u vault.User) *wire.User {
 	return &wire.User{
 		Name: u.Name, Zone: u.Zone, Admin: u.Admin, Disabled: u.Disabled, HasPassword: u.HasPassword,
-		Groups: u.Groups, OsUser: u.OSUser, Created: timestamppb.New(u.Created),
+		Groups: u.Groups, Grants: u.Grants, SsoZone: u.SSOZone, OsUser: u.OSUser, Created: timestamppb.New(u.Created),
 	}
 }
 
 func (accountService) AddUser(ctx context.Context, r *wire.AddUserRequest) (*wire.User, error) {
-	user, err := viewOf(ctx).AddUser(vault.NewUser{Name: r.Name, Password: string(r.Password), Admin: r.Admin, NoHome: r.NoHome, OSUser: r.OsUser})
+	user, err := viewOf(ctx).AddUser(vault.NewUser{Name: r.Name, Password: string(r.Password), Admin: r.Admin, NoHome: r.NoHome, SSO: r.Sso, OSUser: r.OsUser})
 	return encodeUser(user), err
 }
 
@@ -51,7 +51,7 @@ func (accountService) AddGroup(ctx context.Context, r *wire.Name) (*wire.Empty, 
 func (accountService) ListGroups(ctx context.Context, _ *wire.Empty, out *connect.ServerStream[wire.Group]) error {
 	groups, err := viewOf(ctx).Groups()
 	for i := 0; err == nil && i < len(groups); i++ {
-		err = out.Send(&wire.Group{Name: groups[i].Name, Zone: groups[i].Zone, Members: groups[i].Members})
+		err = out.Send(&wire.Group{Name: groups[i].Name, Zone: groups[i].Zone, Members: groups[i].Members, Grants: groups[i].Grants})
 	}
 	return err
 }

@@ -22,6 +22,7 @@ func (s sessionService) Login(ctx context.Context, r *wire.LoginRequest) (*wire.
 		caller.Via = vault.ViaMount
 	}
 	caller.Ticket, caller.User, caller.Password, caller.As = string(r.Ticket), r.User, string(r.Password), r.As
+	caller.Token = string(r.Token)
 	// Clients that give no name must not be taken for one another, or one's change would pass for a repeat.
 	caller.Client, caller.Resume, caller.ReadOnly = cmp.Or(r.Client, rand.Text()), r.Resume, r.ReadOnly
 	view, err := s.vault.Login(caller)

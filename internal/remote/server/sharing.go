@@ -66,7 +66,7 @@ func ticket(t vault.Ticket, err error) (*wire.Ticket, error) { return encodeTick
 func encodeTicket(t vault.Ticket) *wire.Ticket {
 	encoded := &wire.Ticket{
 		Id: uint64(t.ID), Parent: uint64(t.Parent), String_: t.String, Mode: string(t.Mode), Path: []byte(t.Path), IsCollection: t.IsCollection,
-		Issuer: t.Issuer, IssuerZone: t.IssuerZone, Issued: timestamppb.New(t.Issued),
+		Issuer: t.Issuer, IssuerZone: t.IssuerZone, IssuerFullName: t.IssuerFullName, Issued: timestamppb.New(t.Issued),
 		Uses:  &wire.Count{Used: t.Used.Uses, Limit: t.Limits.Uses},
 		Files: &wire.Count{Used: t.Used.Files, Limit: t.Limits.Files},
 		Bytes: &wire.Count{Used: t.Used.Bytes, Limit: t.Limits.Bytes},
