@@ -381,6 +381,14 @@ func (c *call) isPerson(id ticketauth.Principal) bool {
 	return c.requireLogin() == nil && personOf(c.Tx, c.Account(c.who.User)).ID == id
 }
 
+// seesACL reports whether the caller may know who made n, and who has access to it.
+func (c *call) seesACL(n *meta.Node) bool { return c.ticket == nil && c.right(n) >= ticketauth.Read }
+
+// seesAccount reports whether the caller may know all about a user or a group.
+func (c *call) seesAccount(id ticketauth.Principal) bool {
+	return c.answersFor(id) || (c.ticket == nil && slices.Contains(c.who.Groups, id))
+}
+
 // ownsItemOf reports whether the caller may list, change and delete a ticket.
 func (c *call) ownsItemOf(ticket *meta.Ticket) bool {
 	item := c.Node(ticket.Item)

@@ -2,6 +2,8 @@
 // and decides nothing about access.
 package query
 
+import "time"
+
 // Query is one question. The names of columns, aggregates, operators and directions take any letter case.
 type Query struct {
 	Select []Field
@@ -87,5 +89,17 @@ type Result struct {
 	More bool
 }
 
-// DefaultCount is how many rows a query gets that does not say.
-const DefaultCount = 1000
+// The limits of a query.
+const (
+	// DefaultCount is how many rows a query gets that does not say.
+	DefaultCount = 1000
+	MaxCount     = 100_000
+	// MaxText bounds a query's text, and its conditions' values together, in bytes.
+	MaxText = 64 << 10
+
+	maxTerms   = 64 // of each kind: fields, conditions and orderings
+	maxPattern = 1024
+	maxMemory  = 32 << 20
+	maxTime    = 30 * time.Second
+	maxAtOnce  = 8
+)
