@@ -3,6 +3,9 @@ package rule
 
 import (
 	"context"
+	"regexp"
+	"strings"
+	"time"
 
 	"ticketfs/vault"
 )
@@ -39,7 +42,63 @@ type Result struct {
 	Stdout, Stderr string
 }
 
-// Run runs a rule with the view's rights.
-func Run(context.Context, *vault.View, Request) (Result, error) {
-	return Result{}, vault.Unsupported.Errorf("rules cannot be run yet")
+// The limits of a rule.
+const (
+	// MaxText bounds a rule's text, and its inputs together, in bytes.
+	MaxText = 64 << 10
+
+	maxDepth = 64
+	maxSteps = 1_000_000
+	// Work on the vault counts for stepsPerAccess, and handling text for a step every bytesPerStep.
+	stepsPerAccess = 100
+	bytesPerStep   = 256
+	maxString      = 1 << 20
+	maxMemory      = 16 << 20
+	maxTime        = 10 * time.Second
+	maxAtOnce      = 8
+)
+
+var errTime = vault.Invalid.Errorf("the rule ran for more than %v", maxTime)
+
+// turns bounds the memory that the process's rules hold together.
+var turns = make(chan struct{}, maxAtOnce)
+
+// Run runs a rule with the view's rights. It reads all of the rule before it runs any. A rule that is
+// malformed, or passes a limit, is Invalid. What a rule changed before it failed stays changed.
+func Run(ctx context.Context, view *vault.View, request Request) (Result, error) {
+	p, err := parse(request)
+	if err != nil {
+		return Result{}, err
+	}
+	select {
+	case turns <- struct{}{}:
+		defer func() { <-turns }()
+	case <-ctx.Done():
+		return Result{}, context.Cause(ctx)
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, errTime)
+	defer cancel()
+	m := &machine{ctx: ctx, view: view, fullPaths: request.FullPaths, variables: map[string]value{}}
+	return m.run(p, request.Inputs)
+}
+
+// classicStart matches the name and the bar that open a classic rule, after any comments.
+var classicStart = regexp.MustCompile(`^(?:\s*#.*\n)*\s*\w+[ \t]*(?:\(.*?\))?[ \t]*\|`)
+
+func parse(request Request) (*program, error) {
+	inputs := 0
+	for _, input := range request.Inputs {
+		inputs += len(input.Name) + len(input.Value) + 1
+	}
+	if max(len(request.Text), inputs) > MaxText {
+		return nil, vault.Invalid.Errorf("a rule may have %d bytes, and its inputs as many", MaxText)
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimPrefix(request.Text, "\ufeff"))
+	switch kind := Type(strings.ToUpper(strings.TrimSpace(string(request.Type)))); {
+	case kind == Classic, kind == "" && classicStart.MatchString(text):
+		return parseClassic(text)
+	case kind == Internal, kind == External, kind == "":
+		return parseModern(text)
+	}
+	return nil, vault.Invalid.Errorf("there is no type of rule %.60q: use INTERNAL, EXTERNAL or CLASSIC", request.Type)
 }

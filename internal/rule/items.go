@@ -1,0 +1,122 @@
+package rule
+
+// These are the services that work on items.
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"strings"
+
+	"ticketfs/vault"
+)
+
+func succeeded(err error) ([]value, error) { return []value{integer(0)}, err }
+
+// ownPath turns a path that a rule gives into the view's.
+func (m *machine) ownPath(given string) (string, error) {
+	if !strings.HasPrefix(given, "/") {
+		return "", vault.Invalid.Errorf("the path %.60q does not start with a slash", given)
+	}
+	if m.fullPaths {
+		return m.view.Relative(given)
+	}
+	return path.Clean(given), nil
+}
+
+// dataObject returns the view's path for a data object, and its id.
+func (m *machine) dataObject(given string) (string, vault.ID, error) {
+	at, err := m.ownPath(given)
+	if err != nil {
+		return "", 0, err
+	}
+	item, err := m.view.Resolve(at)
+	if err == nil && !item.IsDataObject() {
+		err = vault.Invalid.Errorf("%.200q is not a data object", given)
+	}
+	return at, item.ID, err
+}
+
+func (m *machine) place(given string) (vault.Place, error) {
+	at, err := m.ownPath(given)
+	if err != nil {
+		return vault.Place{}, err
+	}
+	parent, err := m.view.Resolve(path.Dir(at))
+	return vault.Place{Parent: parent.ID, Name: path.Base(at)}, err
+}
+
+// checksum needs none of iRODS's flags: there is one copy, and a change to it drops its sum.
+func checksum(m *machine, in []string) ([]value, error) {
+	_, id, err := m.dataObject(in[0])
+	if err != nil {
+		return nil, err
+	}
+	sum, err := m.view.ChecksumContext(m.ctx, id)
+	return []value{text(sum)}, err
+}
+
+// makeCollection makes missing parents too if its flag is 1, and then accepts a collection that exists.
+func makeCollection(m *machine, in []string) ([]value, error) {
+	at, err := m.ownPath(in[0])
+	if err == nil && in[1] != "1" {
+		err = m.requireFree(at)
+	}
+	if err == nil {
+		_, err = m.view.MakeCollections(at)
+	}
+	return succeeded(err)
+}
+
+// requireFree refuses a path that is taken, or has no parent.
+func (m *machine) requireFree(at string) error {
+	if _, err := m.view.Resolve(at); err == nil {
+		return vault.Exists.Errorf("%.200q exists", at)
+	} else if !errors.Is(err, vault.NotFound) {
+		return err
+	}
+	_, err := m.view.Resolve(path.Dir(at))
+	return err
+}
+
+// rename replaces nothing. It needs no flag to tell a collection from a data object.
+func rename(m *machine, in []string) ([]value, error) {
+	from, err := m.place(in[0])
+	if err != nil {
+		return nil, err
+	}
+	to, err := m.place(in[1])
+	if err != nil {
+		return nil, err
+	}
+	if err := m.view.Rename(from, to, vault.NoReplace); err != nil {
+		return nil, fmt.Errorf("%.200q to %.200q: %w", in[0], in[1], err)
+	}
+	return succeeded(nil)
+}
+
+// unlink takes a path, or objPath=PATH++++forceFlag= to go past the trash.
+func unlink(m *machine, in []string) ([]value, error) {
+	var given string
+	var force bool
+	for option := range strings.SplitSeq(in[0], "++++") {
+		switch name, setting, _ := strings.Cut(option, "="); {
+		case strings.HasPrefix(option, "/"):
+			given = option
+		case name == "objPath":
+			given = setting
+		case name == "forceFlag":
+			force = true
+		default:
+			return nil, vault.Invalid.Errorf("there is no option %.60q: use objPath and forceFlag", name)
+		}
+	}
+	at, _, err := m.dataObject(given)
+	switch {
+	case err != nil:
+		return nil, err
+	case force:
+		return succeeded(m.view.Delete(at, false))
+	}
+	return succeeded(m.view.Trash(at))
+}
