@@ -92,11 +92,19 @@ func (l *commandLine) takeFlag(word string, rest []string) ([]string, error) {
 		return nil, l.fail("--%s needs a value", name)
 	}
 	setting := "--" + name + "=" + value
-	if _, isList := flags[i].(*cli.StringSliceFlag); !isList && l.contradicts(setting) {
+	if !isRepeatable(flags[i]) && l.contradicts(setting) {
 		return nil, l.fail("--%s is given twice, with different values", name)
 	}
 	l.flags = append(l.flags, setting)
 	return rest, nil
+}
+
+func isRepeatable(flag cli.Flag) bool {
+	switch flag.(type) {
+	case *cli.StringSliceFlag, *cli.GenericFlag:
+		return true
+	}
+	return false
 }
 
 // contradicts keeps the last of `--uses 1 --uses 0` from silently lifting the limit.

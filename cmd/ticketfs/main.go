@@ -43,6 +43,7 @@ func newApp() *cli.App {
 			section{"Vault", []*cli.Command{initCommand(), statusCommand(), stopCommand(), serveCommand(), daemonCommand()}},
 			section{"Mounts", []*cli.Command{mountCommand(), unmountCommand(), remoteMountCommand()}},
 			section{"Files", []*cli.Command{putCommand(), getCommand(), lsCommand(), mkdirCommand(), rmCommand(), mvCommand()}},
+			section{"Metadata", []*cli.Command{avuCommand(), queryCommand(), ruleCommand()}},
 			section{"Access", []*cli.Command{ticketCommand(), aclCommand(), userCommand(), groupCommand(), auditCommand()}},
 			section{"Logins", []*cli.Command{loginCommand(), logoutCommand(), tokenCommand(), zoneCommand()}},
 			section{"Upkeep", []*cli.Command{fsckCommand(), backupCommand(), restoreCommand()}},

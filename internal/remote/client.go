@@ -47,6 +47,7 @@ type Client struct {
 	Tokens   wire.TokensClient
 	Zones    wire.ZonesClient
 	Sharing  wire.SharingClient
+	Search   wire.SearchClient
 	Upkeep   wire.UpkeepClient
 	Daemon   wire.DaemonClient
 	// Welcome is the answer to the first login.
@@ -99,6 +100,7 @@ func newClient(config Config) *Client {
 		Tokens: wire.NewTokensClient(web, base, options), Zones: wire.NewZonesClient(web, base, options),
 		Sharing: wire.NewSharingClient(web, base, options), Upkeep: wire.NewUpkeepClient(web, base, options),
 		Daemon: wire.NewDaemonClient(web, base, options), sessions: wire.NewSessionsClient(web, base, options),
+		Search: wire.NewSearchClient(web, base, options),
 		config: config, transport: transport, freeSlots: make(chan uint8, slots), stopped: make(chan struct{}),
 	}
 	c.lease.init(config.Timeout, func() { config.OnChanges([]vault.Change{{Kind: vault.AllChanged}}) })

@@ -58,6 +58,7 @@ func New(v *vault.Vault, daemon wire.DaemonHandler, sent *atomic.Int64) *Server 
 	s.routes.Handle(wire.NewTokensHandler(tokenService{}, options))
 	s.routes.Handle(wire.NewZonesHandler(zoneService{}, options))
 	s.routes.Handle(wire.NewSharingHandler(sharingService{}, options))
+	s.routes.Handle(wire.NewSearchHandler(searchService{}, options))
 	s.routes.Handle(wire.NewUpkeepHandler(upkeepService{}, options))
 	s.routes.Handle(wire.NewDaemonHandler(daemon, options))
 	return s
