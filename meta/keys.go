@@ -14,7 +14,7 @@ const (
 	nodeKeys      = "n" // n node           → Node
 	entryKeys     = "e" // e parent name    → node
 	attributeKeys = "x" // x node           → []Attribute
-	byNameKeys    = "k" // k name 0 rest    → nothing; each attribute, where rest is as in the next line
+	byNameKeys    = "y" // y name 0 rest    → nothing; each attribute, where rest is as in the next line
 	byValueKeys   = "l" // l value 0 node   → nothing; each attribute, by the start of its value
 	accountKeys   = "u" // u principal      → Account
 	nameKeys      = "m" // m zone # name    → principal
