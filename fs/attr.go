@@ -21,13 +21,21 @@ const (
 func (f *filesystem) fillAttr(out *fuse.Attr, attr vault.Attr) {
 	*out = fuse.Attr{
 		Ino: uint64(attr.ID), Mode: attr.Mode, Nlink: attr.Links, Rdev: attr.Device,
-		Size: uint64(attr.Size), Blocks: uint64(attr.Allocated / 512), Blksize: f.options.IOSize,
+		Size: uint64(attr.Size), Blocks: uint64(attr.Allocated / 512), Blksize: f.ioSize(),
 		Owner: fuse.Owner{Uid: attr.UID, Gid: attr.GID},
 	}
 	if owner := f.options.Owner; owner != nil {
 		out.Owner = fuse.Owner{Uid: owner.UID, Gid: owner.GID}
 	}
 	out.SetTimes(&attr.Atime, &attr.Mtime, &attr.Ctime)
+}
+
+// ioSize is the size of reads and writes that stat suggests.
+func (f *filesystem) ioSize() uint32 {
+	if f.options.Distant {
+		return MaxRequest
+	}
+	return 128 << 10 // Larger ones fall out of the processor's cache.
 }
 
 // fillEntry gives the kernel an inode. generation is from before attr was read.
@@ -62,7 +70,7 @@ func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.At
 func (f *filesystem) replyAttr(in *fuse.InHeader, out *fuse.AttrOut, attr vault.Attr, err error) fuse.Status {
 	if err == nil {
 		f.fillAttr(&out.Attr, attr)
-		f.inodes.setMode(attr.ID, attr.Mode)
+		f.inodes.change(attr.ID, func(n *inode) { n.mode = attr.Mode })
 		out.SetTimeout(cacheFor)
 	}
 	return f.statusOfNode(in, err)
@@ -81,6 +89,7 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	}
 	if size, set := in.GetSize(); set {
 		change.Size = new(int64(size))
+		f.aboutToChange(f.id(in.NodeId))
 	}
 	if atime, set := in.GetATime(); set {
 		change.Atime = &atime

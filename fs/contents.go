@@ -26,7 +26,7 @@ func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (ui
 	if err != nil {
 		return 0, f.status(err)
 	}
-	f.recheckPrivileges(h.id)
+	f.changed(h)
 	switch {
 	case at != offset:
 		// Another mount had appended too, so the kernel has the wrong size and pages. It holds those
@@ -87,7 +87,7 @@ func (f *filesystem) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Sta
 		return fuse.ENOTSUP
 	}
 	h := f.handles.get(in.Fh)
-	defer f.recheckPrivileges(h.id)
+	defer f.changed(h)
 	if err := f.dropPrivilegesFor(&in.InHeader, h.id); err != nil {
 		return f.status(err)
 	}
@@ -112,7 +112,7 @@ func (f *filesystem) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekO
 func (f *filesystem) CopyFileRange(_ <-chan struct{}, in *fuse.CopyFileRangeIn) (uint32, fuse.Status) {
 	const mostAtOnce = 64 * MaxRequest
 	from, to := f.handles.get(in.FhIn).file, f.handles.get(in.FhOut)
-	defer f.recheckPrivileges(to.id)
+	defer f.changed(to)
 	if err := f.dropPrivilegesFor(&in.InHeader, to.id); err != nil {
 		return 0, f.status(err)
 	}

@@ -28,9 +28,10 @@ type Options struct {
 	Root vault.ID
 	// Owner is who everything appears to belong to. If nil, the stored owners are shown.
 	Owner *Owner
-	// IOSize is the size of reads and writes that stat suggests to programs.
-	IOSize uint32
-	Log    logrus.FieldLogger
+	// Distant says that the tree's calls may take a round trip. Programs are then asked for larger
+	// reads and writes, and no file is read before it is wanted.
+	Distant bool
+	Log     logrus.FieldLogger
 }
 
 // Owner is a uid and a gid.
@@ -53,6 +54,7 @@ type filesystem struct {
 	inodes  inodes
 	handles handles
 	retries retries
+	pushing sync.RWMutex
 	// dropping counts invalidations that this mount has asked of itself.
 	dropping sync.WaitGroup
 }

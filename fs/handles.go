@@ -19,6 +19,8 @@ type handle struct {
 	writable bool
 	// direct is set if writes bypass the page cache.
 	direct bool
+	// unflushed is set if the kernel was told to send no FLUSH, which saves a request for each file.
+	unflushed bool
 }
 
 type handles struct {
@@ -89,19 +91,34 @@ func (f *filesystem) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fus
 func (f *filesystem) fillOpen(out *fuse.OpenOut, file vault.File, id vault.ID, flags uint32) {
 	access := flags & syscall.O_ACCMODE
 	h := &handle{file: file, id: id, writable: access != syscall.O_RDONLY}
-	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
-	switch {
-	case access == syscall.O_WRONLY && !f.inodes.get(id).paged:
-		// Such a descriptor cannot be mapped, and its pages would only be copied for nobody.
-		h.direct = true
+	if h.writable {
+		f.aboutToChange(id)
+	} else if !f.options.Distant {
+		f.push(h)
+	}
+	f.inodes.change(id, func(n *inode) {
+		// A write-only descriptor cannot be mapped, and its pages would only be copied for nobody.
+		h.direct = access == syscall.O_WRONLY && !n.paged
+		n.paged = !h.direct
+	})
+	h.unflushed = !h.writable || (h.direct && !file.NeedsFlush())
+
+	out.Fh, out.OpenFlags = f.handles.add(h), fuse.FOPEN_KEEP_CACHE
+	if h.direct {
 		out.OpenFlags |= fuse.FOPEN_DIRECT_IO
-	case access == syscall.O_RDONLY:
+	}
+	if h.unflushed {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}
-	if !h.direct {
-		f.inodes.markPaged(id)
+}
+
+// changed follows each change to a file's contents. If the kernel will not tell of the file's close,
+// and Flush has come to have work since the open, it is done now.
+func (f *filesystem) changed(h *handle) {
+	f.recheckPrivileges(h.id)
+	if h.unflushed && h.file.NeedsFlush() {
+		f.status(h.file.Flush())
 	}
-	out.Fh = f.handles.add(h)
 }
 
 func (f *filesystem) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {

@@ -23,6 +23,8 @@ type inode struct {
 	mode    uint32
 	// paged is set once the inode is opened in a way that fills the page cache.
 	paged bool
+	// pushable is set for a small file until it is first opened or changed.
+	pushable bool
 	// names is nil until a collection has had one.
 	names *names
 }
@@ -45,7 +47,7 @@ func (t *inodes) remember(at vault.Place, attr vault.Attr) {
 	defer t.mu.Unlock()
 	n := t.known[attr.ID]
 	if n == nil {
-		n = &inode{}
+		n = &inode{pushable: attr.IsDataObject() && attr.Size > 0 && attr.Size < maxPushed}
 		t.known[attr.ID] = n
 	}
 	n.lookups++
@@ -75,19 +77,12 @@ func (t *inodes) get(id vault.ID) inode {
 	return inode{}
 }
 
-func (t *inodes) markPaged(id vault.ID) {
+// change edits an inode if the kernel knows it.
+func (t *inodes) change(id vault.ID, edit func(*inode)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if n := t.known[id]; n != nil {
-		n.paged = true
-	}
-}
-
-func (t *inodes) setMode(id vault.ID, mode uint32) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if n := t.known[id]; n != nil {
-		n.mode = mode
+		edit(n)
 	}
 }
 

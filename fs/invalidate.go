@@ -19,7 +19,7 @@ const (
 // invalidate drops from the kernel's caches what others have changed. The kernel takes locks here
 // that it also holds while waiting for handlers, so no handler that holds one may wait for this.
 func (f *filesystem) invalidate(changes []vault.Change) {
-	f.inodes.generation.Add(1)
+	f.afterPushes(func() { f.inodes.generation.Add(1) })
 	inodes := map[vault.ID]int64{}
 	var places []vault.Place
 	for _, change := range changes {

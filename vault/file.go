@@ -198,6 +198,8 @@ func (f *file) Flush() error {
 	return nil
 }
 
+func (f *file) NeedsFlush() bool { return f.view.vault.catalog.Awaited(f.view.origin) }
+
 func (f *file) Sync() error {
 	n, err := f.view.vault.node(f.content.id)
 	if n == nil {

@@ -63,6 +63,8 @@ type File interface {
 	Next(hole bool, offset int64) (int64, error)
 	// Flush is close(2): the writes so far survive the daemon's death, and the next open sees them.
 	Flush() error
+	// NeedsFlush reports whether, as things stand, Flush could have anything to do.
+	NeedsFlush() bool
 	// Sync makes the file survive a power cut.
 	Sync() error
 	Close() error

@@ -143,8 +143,7 @@ func (m remoteMount) serve(log logrus.FieldLogger, mounted func(readOnly bool) e
 	if err != nil {
 		return err
 	}
-	// Each write is a round trip, so programs are asked to make them large.
-	options := fs.Options{Root: vault.ID(tree.Welcome().Root), IOSize: fs.MaxRequest, Log: log}
+	options := fs.Options{Root: vault.ID(tree.Welcome().Root), Distant: true, Log: log}
 	if !m.Options.CheckModes {
 		options.Owner = &fs.Owner{UID: uint32(os.Geteuid()), GID: uint32(os.Getegid())}
 	}

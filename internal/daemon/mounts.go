@@ -18,9 +18,6 @@ import (
 	"ticketfs/vault"
 )
 
-// localIOSize is what cp and cat use anyway. Larger requests fall out of the processor's cache.
-const localIOSize = 128 << 10
-
 // mount is a mount that the daemon serves itself.
 type mount struct {
 	status *wire.Mount
@@ -49,7 +46,7 @@ func (d *daemon) Host(ctx context.Context, r *wire.HostRequest, out *connect.Ser
 }
 
 func (d *daemon) host(session *server.Session, r *wire.HostRequest) (*mount, error) {
-	options := fs.Options{Root: session.Root, Owner: &fs.Owner{UID: r.Uid, GID: r.Gid}, IOSize: localIOSize, Log: d.Log}
+	options := fs.Options{Root: session.Root, Owner: &fs.Owner{UID: r.Uid, GID: r.Gid}, Log: d.Log}
 	identity, err := session.View.Identity()
 	if err == nil && r.PosixOwners {
 		options.Owner, err = nil, session.View.RequireAdmin("mount --posix-owners")

@@ -156,6 +156,8 @@ func (f *file) Next(hole bool, offset int64) (found int64, err error) {
 // Flush has nothing to do: a write returns only once the server has it.
 func (f *file) Flush() error { return nil }
 
+func (f *file) NeedsFlush() bool { return false }
+
 func (f *file) Sync() error {
 	return f.withHandle(func(h *wire.Handle) error {
 		_, err := remote.Ask(f.tree.client, f.tree.client.Files.Sync, h)
