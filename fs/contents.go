@@ -34,7 +34,7 @@ func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (ui
 		f.dropping.Go(func() { f.dropContents(h.id) })
 	case h.direct && f.inodes.get(h.id).paged:
 		// A reader came later, and not every kernel drops its pages. A direct write locks none.
-		f.kernel.InodeNotify(in.NodeId, offset, int64(len(data)))
+		f.kernel.dropInode(in.NodeId, offset, int64(len(data)))
 	}
 	return uint32(len(data)), fuse.OK
 }
@@ -57,7 +57,7 @@ func (f *filesystem) isPrivileged(id vault.ID) bool {
 // kernel expects only a new size and times. Dropping attributes takes no lock that a request holds.
 func (f *filesystem) recheckPrivileges(id vault.ID) {
 	if f.isPrivileged(id) {
-		f.kernel.InodeNotify(f.node(id), attributesOnly, 0)
+		f.kernel.dropInode(f.node(id), attributesOnly, 0)
 	}
 }
 

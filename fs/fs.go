@@ -2,7 +2,7 @@
 // and turns errors into errno values. It decides nothing about access.
 //
 // It uses go-fuse's raw interface, because a Tree already speaks in ids that are never reused.
-// Handlers ignore interrupts: any signal sends one, and a change is never abandoned halfway.
+// A request is never interrupted, so a change is never abandoned halfway.
 package fs
 
 import (
@@ -49,8 +49,7 @@ type filesystem struct {
 
 	tree    vault.Tree
 	options Options
-	kernel  *fuse.Server
-	device  *os.File
+	kernel  *kernel
 	inodes  inodes
 	handles handles
 	retries retries
@@ -62,16 +61,16 @@ type filesystem struct {
 // Serve answers the kernel on device, which is /dev/fuse already mounted, until the mount is gone.
 // It then closes device, which stays the caller's only if Serve fails.
 func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
-	fd, err := unix.FcntlInt(device.Fd(), unix.F_DUPFD_CLOEXEC, 3)
+	raw, err := device.SyscallConn()
 	if err != nil {
-		return nil, os.NewSyscallError("copy the FUSE descriptor", err)
+		return nil, err
 	}
-	f := &filesystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: tree, options: options, device: device}
+	f := &filesystem{RawFileSystem: fuse.NewDefaultRawFileSystem(), tree: tree, options: options, kernel: &kernel{device: raw}}
 	f.inodes.known = map[vault.ID]*inode{options.Root: {lookups: 1, mode: unix.S_IFDIR}}
 	f.handles.open = map[uint64]*handle{}
 	f.retries.byThread = map[uint32]*retry{}
 
-	f.kernel, err = fuse.NewServer(f, fmt.Sprintf("/dev/fd/%d", fd), &fuse.MountOptions{
+	protocol := fuse.NewProtocolServer(f, &fuse.MountOptions{
 		MaxWrite:             MaxRequest,
 		MaxBackground:        64,
 		EnableSymlinkCaching: true,
@@ -84,14 +83,15 @@ func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
 		Logger:               log.New(logWriter{options.Log}, "", 0),
 		Debug:                os.Getenv("TICKETFS_TRACE") != "",
 	})
-	if err != nil {
+	requests := &loop{kernel: f.kernel, protocol: protocol, distant: options.Distant}
+	if err := requests.greet(); err != nil {
 		return nil, fmt.Errorf("start serving the mount: %w", err)
 	}
 	s := &Server{fs: f, done: make(chan struct{})}
 	stopWatching := tree.Watch(f.invalidate)
 	go func() {
 		defer close(s.done)
-		f.kernel.Serve()
+		requests.run()
 		stopWatching()
 		f.dropping.Wait()
 		f.endRetries()

@@ -1,11 +1,8 @@
 package fs
 
 import (
-	"encoding/binary"
 	"slices"
 	"time"
-
-	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"ticketfs/vault"
 )
@@ -51,7 +48,7 @@ func (f *filesystem) dropEverything() {
 	}
 	f.dropInodes(inodes)
 	for _, at := range places {
-		f.expireName(at)
+		f.kernel.expireName(f.node(at.Parent), at.Name)
 	}
 	// A listing that was under way has ended by now, and may have been cached.
 	clear(inodes)
@@ -65,7 +62,7 @@ func (f *filesystem) dropNames(places []vault.Place) {
 	for _, at := range places {
 		if f.inodes.get(at.Parent).lookups > 0 {
 			f.inodes.withNames(at.Parent, func(n *names) { n.remove(at.Name) })
-			f.kernel.EntryNotify(f.node(at.Parent), at.Name) // It fails if the name is not cached.
+			f.kernel.dropName(f.node(at.Parent), at.Name)
 		}
 	}
 }
@@ -80,7 +77,7 @@ func (f *filesystem) dropInodes(inodes map[vault.ID]int64) {
 	}
 	for pause := 50 * time.Microsecond; pause < patience; pause *= 2 {
 		pending = slices.DeleteFunc(pending, func(id vault.ID) bool {
-			return f.inodes.get(id).lookups == 0 || f.kernel.InodeNotify(f.node(id), inodes[id], 0) != fuse.ENOENT
+			return f.inodes.get(id).lookups == 0 || f.kernel.dropInode(f.node(id), inodes[id], 0)
 		})
 		if len(pending) == 0 {
 			return
@@ -89,19 +86,4 @@ func (f *filesystem) dropInodes(inodes map[vault.ID]int64) {
 	}
 }
 
-func (f *filesystem) dropContents(id vault.ID) { f.kernel.InodeNotify(f.node(id), contentsToo, 0) }
-
-// expireName has the kernel check a name before its next use. Dropping it outright would also take
-// the path of any working directory beneath it, though the name may still be good.
-// go-fuse has no call for this. Kernels before 6.2 ignore the flag, and drop the name.
-func (f *filesystem) expireName(at vault.Place) {
-	var message struct {
-		fuse.OutHeader
-		fuse.NotifyInvalEntryOut
-	}
-	message.Length, message.Status = uint32(binary.Size(message)+len(at.Name)+1), -fuse.NOTIFY_INVAL_ENTRY
-	message.Parent, message.NameLen, message.Flags = f.node(at.Parent), uint32(len(at.Name)), fuse.EXPIRE_ONLY
-	if data, err := binary.Append(make([]byte, 0, message.Length), binary.NativeEndian, message); err == nil {
-		_, _ = f.device.Write(append(append(data, at.Name...), 0)) // It fails if the name is not cached.
-	}
-}
+func (f *filesystem) dropContents(id vault.ID) { f.kernel.dropInode(f.node(id), contentsToo, 0) }

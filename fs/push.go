@@ -28,7 +28,7 @@ func (f *filesystem) push(h *handle) {
 	defer pushBuffers.Put(buffer)
 	// If the read fails, so will the program's own.
 	if n, err := h.file.ReadAt(buffer[:], 0); n > 0 && errors.Is(err, io.EOF) {
-		f.kernel.InodeNotifyStoreCache(f.node(h.id), 0, buffer[:n])
+		f.kernel.storePages(f.node(h.id), buffer[:n])
 	}
 }
 

@@ -98,6 +98,11 @@ func (p Proxies) contain(address netip.Addr) bool {
 func (p Proxies) Trust(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		client := From(r.Context())
+		if client.Local && (r.Header.Get("X-Forwarded-For") != "" || r.Header.Get("Forwarded") != "") {
+			// A proxy on a socket must not lend its clients its own OS account, which may be an admin's.
+			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), contextKey{}, Peer{})))
+			return
+		}
 		if !p.contain(client.Address) {
 			next.ServeHTTP(w, r)
 			return

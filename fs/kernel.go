@@ -1,0 +1,91 @@
+package fs
+
+import (
+	"encoding/binary"
+	"errors"
+	"io"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	inHeaderSize  = 40
+	outHeaderSize = 16
+)
+
+// kernel is the other end of /dev/fuse. The descriptor must stay open for as long as this is used.
+type kernel struct{ device syscall.RawConn }
+
+// receive waits for a request. It fails once the mount is gone.
+func (k *kernel) receive(buffer []byte) ([]byte, error) {
+	for {
+		var n int
+		var readErr error
+		err := k.device.Control(func(fd uintptr) { n, readErr = unix.Read(int(fd), buffer) })
+		switch {
+		case errors.Is(readErr, unix.EINTR), errors.Is(readErr, unix.ENOENT): // The request was withdrawn.
+		case err != nil || readErr != nil:
+			return nil, errors.Join(err, readErr)
+		case n < inHeaderSize:
+			return nil, io.ErrUnexpectedEOF
+		default:
+			return buffer[:n], nil
+		}
+	}
+}
+
+func (k *kernel) send(parts ...[]byte) (err error) {
+	closed := k.device.Control(func(fd uintptr) {
+		for _, err = unix.Writev(int(fd), parts); errors.Is(err, unix.EINTR); {
+			_, err = unix.Writev(int(fd), parts)
+		}
+	})
+	if closed != nil {
+		return closed
+	}
+	return err
+}
+
+// notify sends a notice, and reports whether the kernel had what it is about. Most callers need not care.
+func (k *kernel) notify(code int32, payload []byte, fields ...uint64) (had bool) {
+	length := outHeaderSize + 8*len(fields)
+	message := binary.NativeEndian.AppendUint32(make([]byte, 0, length), uint32(length+len(payload)))
+	message = binary.NativeEndian.AppendUint32(message, uint32(-code))
+	message = binary.NativeEndian.AppendUint64(message, 0) // It answers no request.
+	for _, field := range fields {
+		message = binary.NativeEndian.AppendUint64(message, field)
+	}
+	return !errors.Is(k.send(message, payload), unix.ENOENT)
+}
+
+// pair makes one field of two that have 32 bits.
+func pair(first, second uint32) uint64 {
+	var field [8]byte
+	binary.NativeEndian.PutUint32(field[:], first)
+	binary.NativeEndian.PutUint32(field[4:], second)
+	return binary.NativeEndian.Uint64(field[:])
+}
+
+// dropInode drops an inode's attributes and, unless offset is negative, its pages from there on.
+// A length of zero is to the end.
+func (k *kernel) dropInode(node uint64, offset, length int64) (had bool) {
+	return k.notify(fuse.NOTIFY_INVAL_INODE, nil, node, uint64(offset), uint64(length))
+}
+
+func (k *kernel) dropName(parent uint64, name string) { k.notifyName(parent, name, 0) }
+
+// expireName has the kernel check a name before its next use. Dropping it outright would also take
+// the path of any working directory beneath it, though the name may still be good.
+// Kernels before 6.2 ignore the flag, and drop the name.
+func (k *kernel) expireName(parent uint64, name string) { k.notifyName(parent, name, fuse.EXPIRE_ONLY) }
+
+func (k *kernel) notifyName(parent uint64, name string, flags uint32) {
+	k.notify(fuse.NOTIFY_INVAL_ENTRY, append([]byte(name), 0), parent, pair(uint32(len(name)), flags))
+}
+
+// storePages puts the start of a file in the page cache.
+func (k *kernel) storePages(node uint64, data []byte) {
+	k.notify(fuse.NOTIFY_STORE_CACHE, data, node, 0, pair(uint32(len(data)), 0))
+}
