@@ -30,7 +30,10 @@ func (tx *Tx) Check() []Fault {
 	var names int
 	var last ID
 	for n := range tx.Nodes() {
-		if last = n.ID; n.IsCollection() {
+		if n.ID < ChosenIDs {
+			last = n.ID
+		}
+		if n.IsCollection() {
 			c.stated[n.ID] = n
 		}
 		names += c.checkNames(n)
