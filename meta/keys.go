@@ -10,7 +10,7 @@ import (
 // The key schema. Numbers are 8 bytes, big-endian, so that keys sort as the numbers do.
 const (
 	settingsKeys  = "v" // v 0              → Settings
-	counterKeys   = "c" // c kind           → the last id given out; kind is n, t, u, k or a
+	counterKeys   = "c" // c kind           → the last id given out; kind is n, t, u, j or a
 	nodeKeys      = "n" // n node           → Node
 	entryKeys     = "e" // e parent name    → node
 	attributeKeys = "x" // x node           → []Attribute
@@ -19,7 +19,7 @@ const (
 	accountKeys   = "u" // u principal      → Account
 	nameKeys      = "m" // m zone # name    → principal
 	zoneKeys      = "z" // z name           → Zone
-	tokenKeys     = "k" // k token          → Token
+	tokenKeys     = "j" // j token          → Token
 	personKeys    = "h" // h person token   → nothing; the tokens of a user, in all their zones
 	ticketKeys    = "t" // t ticket         → Ticket
 	stringKeys    = "s" // s sha256(string) → ticket
