@@ -168,12 +168,15 @@ func TestTheOpenAPIFileHasExactlyTheRoutesAndTheirDocuments(t *testing.T) {
 		"openapi":  "3.0.3",
 		"info":     object{"title": "The iRODS REST API of ticketfs", "version": "1"},
 		"servers":  []object{{"url": Root}},
-		"security": []object{{"login": []string{}}, {"ticket": []string{}}, {"login": []string{}, "ticket": []string{}}},
+		"security": []object{{"login": []string{}}, {"token": []string{}}, {"ticket": []string{}}, {"login": []string{}, "ticket": []string{}}},
 		"paths":    paths,
 		"components": object{
 			"parameters": parameters(), "schemas": documents,
-			"responses":       object{"failure": object{"description": "Why not", "content": documents.content(reflect.TypeFor[failure]())}},
-			"securitySchemes": object{"login": object{"type": "http", "scheme": "basic"}, "ticket": object{"type": "apiKey", "in": "query", "name": "ticket"}},
+			"responses": object{"failure": object{"description": "Why not", "content": documents.content(reflect.TypeFor[failure]())}},
+			"securitySchemes": object{
+				"login": object{"type": "http", "scheme": "basic"}, "token": object{"type": "http", "scheme": "bearer"},
+				"ticket": object{"type": "apiKey", "in": "query", "name": "ticket"},
+			},
 		},
 	}, "", " ")
 	if want = append(want, '\n'); err == nil && *update {

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -65,6 +66,10 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 func (r *request) serve() (err error) {
 	if err := cmp.Or(r.negotiate(), r.server.CORS.refuseForeign(r.Request.Request), r.findRoute()); err != nil {
 		return err
+	}
+	// Query would pass over such a parameter, and a request whose ticket is lost has its login's rights.
+	if _, err := url.ParseQuery(r.URL.RawQuery); err != nil {
+		return vault.Invalid.Errorf("the URL's query is not properly escaped")
 	}
 	if r.route.public {
 		return r.route.serve(r)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"mime/multipart"
 	"net/http"
+	"strings"
 
 	"ticketfs/internal/httpview"
 	"ticketfs/vault"
@@ -28,6 +29,7 @@ func (r *request) upload() (dataObject, error) {
 	if at == "/" {
 		return dataObject{}, vault.IsCollection.Errorf("it is a collection: add the file's name to the URL")
 	}
+	r.Body = io.NopCloser(io.MultiReader(r.Body, strings.NewReader("\r\n"), pastTheEnd{}))
 	form, err := r.MultipartReader()
 	if err != nil {
 		return dataObject{}, httpview.Errorf(http.StatusUnsupportedMediaType, "an upload is multipart/form-data, with the file in the field %s", fileField)
@@ -47,6 +49,12 @@ func (r *request) upload() (dataObject, error) {
 	return r.describeDataObject(stored)
 }
 
+// pastTheEnd follows a form's last line. Without it, mime/multipart answers some forms that are cut off
+// with the io.EOF of a whole one.
+type pastTheEnd struct{}
+
+func (pastTheEnd) Read([]byte) (int, error) { return 0, io.ErrUnexpectedEOF }
+
 // formFile reads the file in a form. It takes nothing from the client before its first Read, so that a
 // refusal comes before the body is sent. It ends only if the whole form was sound.
 type formFile struct {
@@ -57,24 +65,21 @@ type formFile struct {
 
 func (f *formFile) Read(buffer []byte) (int, error) {
 	n, err := f.read(buffer)
-	if err != nil && !isEnd(err) {
+	if err != nil && !errors.Is(err, io.EOF) {
 		err = vault.Invalid.Errorf("the upload is cut off or malformed, so nothing was stored: %.200v", err)
 	}
 	return n, err
 }
 
-// isEnd is strict, because mime/multipart reports a form that is cut off with a wrapped io.EOF.
-func isEnd(err error) bool { return errors.Is(err, io.EOF) && errors.Unwrap(err) == nil }
-
 func (f *formFile) read(buffer []byte) (n int, err error) {
 	if f.file == nil {
-		if f.file, err = f.nextFile(); isEnd(err) {
+		if f.file, err = f.nextFile(); errors.Is(err, io.EOF) {
 			return 0, fmt.Errorf("the form has no field %s", fileField)
 		} else if err != nil {
 			return 0, err
 		}
 	}
-	if n, err = f.file.Read(buffer); isEnd(err) {
+	if n, err = f.file.Read(buffer); errors.Is(err, io.EOF) {
 		if _, err = f.nextFile(); err == nil {
 			err = errors.New("the form has more than one file")
 		}
@@ -93,7 +98,7 @@ func (f *formFile) nextFile() (io.Reader, error) {
 		}
 		if _, err := io.CopyN(io.Discard, part, maxFieldBytes+1); err == nil {
 			return nil, fmt.Errorf("the file belongs in the field %s, not in %.40q", fileField, part.FormName())
-		} else if !isEnd(err) {
+		} else if !errors.Is(err, io.EOF) {
 			return nil, err
 		}
 	}
