@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/sirupsen/logrus"
@@ -216,7 +217,7 @@ func (r *Request) Each(id vault.ID, visit func(vault.Entry) error) error {
 // Walk visits everything beneath a collection, parents first. The names lead from there to the entry.
 func (r *Request) Walk(id vault.ID, above []string, visit func(names []string, entry vault.Entry) error) error {
 	return r.Each(id, func(entry vault.Entry) error {
-		names := append(above[:len(above):len(above)], entry.Name)
+		names := append(slices.Clip(above), entry.Name)
 		if err := visit(names, entry); err != nil || !entry.IsCollection() {
 			return err
 		}
