@@ -38,6 +38,7 @@ func TestTwoPeopleDropTheSameNameAndNeitherSeesTheOthers(t *testing.T) {
 		rig.Refused(t, os.WriteFile(ann+"/fifth", nil, 0o644), syscall.EDQUOT)
 		rig.ExpectFailure(t, v.Present(ticket, "anonymous", "put", "report.pdf", "fifth"), 5, "limit")
 		rig.Same(t, "what was dropped", droppedIn(v.Vault), "./deep/er/x:x ./report.pdf:bob\n./report.pdf:ann\n./report.pdf:cy")
+		v.OK("fsck")
 	})
 }
 
@@ -53,6 +54,7 @@ func TestADropMountLosesACollectionThatTheOwnerTakesAway(t *testing.T) {
 		v.OK("mv", "/inbox/"+v.OK("ls", "/inbox"), "/kept")
 		rig.Eventually(t, rig.Unreadable(dir+"/second", syscall.EACCES))
 		rig.Same(t, "what was kept", v.OK("ls", "/kept"), "second")
+		v.OK("fsck")
 	})
 }
 

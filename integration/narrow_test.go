@@ -39,6 +39,7 @@ func TestAChildTicketCannotExceedItsParent(t *testing.T) {
 
 		rig.Must(t, os.Remove(box+"/three"))
 		v.AwaitCounts(parent, rig.Counts{Uses: 4, Files: 2, Bytes: 7})
+		v.OK("fsck")
 	})
 }
 
