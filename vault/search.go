@@ -80,10 +80,10 @@ func (v *View) Search(ctx context.Context, search func(*Search)) error {
 	return v.read(what, func(*call) error { return nil }) // The caller's standing may have ended meanwhile.
 }
 
-// Anchor gives a ticket's holder full paths, if known shows that they have the one of its collection already.
-func (s *Search) Anchor(known string) {
+// Anchor gives a ticket's holder full paths, if they show that they know the one of its collection already.
+func (s *Search) Anchor(known []string) {
 	c := s.call
-	if c.ticket == nil {
+	if c.ticket == nil || len(known) == 0 {
 		return
 	}
 	item := c.Node(c.ticket.Item)
@@ -91,7 +91,7 @@ func (s *Search) Anchor(known string) {
 	if !item.IsCollection() {
 		top = path.Dir(top)
 	}
-	if strings.HasPrefix(known+"/", top+"/") {
+	if slices.ContainsFunc(known, func(full string) bool { return strings.HasPrefix(full+"/", top+"/") }) {
 		s.top.Name = top
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"ticketfs/vault"
 )
@@ -67,7 +68,7 @@ func newPlan(q Query) (*plan, error) {
 			return nil, err
 		}
 		if p.addTest(t); q.FullPaths && t.isPath() {
-			p.knownPaths = append(p.knownPaths, condition.Values...)
+			p.notePaths(condition, t)
 		}
 	}
 	for _, ordering := range q.Order {
@@ -134,6 +135,16 @@ func (p *plan) addTest(t test) {
 		further[len(further)-1] = append(further[len(further)-1], t)
 	default:
 		p.tests[t.table] = append(p.tests[t.table], t)
+	}
+}
+
+// notePaths takes a LIKE pattern both as it is and as it was read, since a path may hold _ with or without its escape.
+func (p *plan) notePaths(condition Condition, t test) {
+	for _, value := range condition.Values {
+		p.knownPaths = append(p.knownPaths, strings.TrimSuffix(value, "%"))
+	}
+	for _, pattern := range t.patterns {
+		p.knownPaths = append(p.knownPaths, pattern.Text)
 	}
 }
 

@@ -29,9 +29,7 @@ func Run(ctx context.Context, view *vault.View, q Query) (Result, error) {
 
 	answer := &groups{plan: p, byKey: map[string]*group{}}
 	err = view.Search(ctx, func(search *vault.Search) {
-		for _, known := range p.knownPaths {
-			search.Anchor(known)
-		}
+		search.Anchor(p.knownPaths)
 		(&scan{plan: p, row: row{Search: search}, ctx: ctx, take: answer.take}).joinFrom(constants)
 	})
 	if err = cmp.Or(err, answer.err); err != nil {

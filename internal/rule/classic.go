@@ -30,12 +30,12 @@ func parseClassic(source string) (*program, error) {
 	rule := &program{body: block{located{p.rule(lines[0].text), p.line}}}
 	p.line = lines[1].line
 	for _, input := range listed(lines[1].text) {
-		name, given, assigned := strings.Cut(input, "=")
-		if assigned {
+		switch name, given, assigned := strings.Cut(input, "="); {
+		case assigned:
 			rule.inputs = append(rule.inputs, assignment{p.variable(name), literal{givenValue(strings.TrimPrefix(given, "$"))}})
-		} else if lines[2].text == "" { // Without inputs, the second line holds the outputs.
+		case lines[2].text == "": // Without inputs, the second line holds the outputs.
 			rule.outputs = append(rule.outputs, string(p.variable(name)))
-		} else {
+		default:
 			p.fail("the input %.60q has no value", input)
 		}
 	}

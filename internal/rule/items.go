@@ -100,13 +100,13 @@ func unlink(m *machine, in []string) ([]value, error) {
 	var given string
 	var force bool
 	for option := range strings.SplitSeq(in[0], "++++") {
-		switch name, setting, _ := strings.Cut(option, "="); {
-		case strings.HasPrefix(option, "/"):
-			given = option
+		switch name, setting, isSetting := strings.Cut(option, "="); {
 		case name == "objPath":
 			given = setting
 		case name == "forceFlag":
 			force = true
+		case given == "" && (!isSetting || strings.HasPrefix(option, "/")):
+			given = option
 		default:
 			return nil, vault.Invalid.Errorf("there is no option %.60q: use objPath and forceFlag", name)
 		}
