@@ -2,6 +2,7 @@ package vault
 
 import (
 	"errors"
+	"net/netip"
 	"os"
 	"testing"
 	"time"
@@ -12,6 +13,24 @@ import (
 	"ticketfs/ticketauth"
 )
 
+func openNewVault(t *testing.T) *Vault {
+	t.Helper()
+	dir := t.TempDir()
+	if err := Init(dir, "local", logrus.New()); err != nil {
+		t.Fatal(err)
+	}
+	v, err := Open(dir, logrus.New())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := v.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return v
+}
+
 func TestChoresForgetOnlyExpiredTokensAndUnneededKeys(t *testing.T) {
 	must := func(err error) {
 		t.Helper()
@@ -19,11 +38,7 @@ func TestChoresForgetOnlyExpiredTokensAndUnneededKeys(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	dir := t.TempDir()
-	must(Init(dir, "local", logrus.New()))
-	v, err := Open(dir, logrus.New())
-	must(err)
-	defer v.Close()
+	v := openNewVault(t)
 	admin, err := v.Login(Caller{OSUser: new(uint32(os.Geteuid()))})
 	must(err)
 	_, _, shortErr := admin.IssueToken(NewToken{TokenOptions: ticketauth.TokenOptions{Seconds: new(int64(3600)), Instance: "short"}})
@@ -42,5 +57,18 @@ func TestChoresForgetOnlyExpiredTokensAndUnneededKeys(t *testing.T) {
 			}
 			return nil
 		}))
+	}
+}
+
+func TestWrongTokensAreSlowedLikeOtherGuesses(t *testing.T) {
+	v, guesser := openNewVault(t), Caller{Address: netip.MustParseAddr("192.0.2.1"), Token: "wrong"}
+	began := time.Now()
+	for range 11 {
+		if _, err := v.Login(guesser); !errors.Is(err, ticketauth.TokenForged) {
+			t.Fatalf("got %v", err)
+		}
+	}
+	if took := time.Since(began); took < time.Second/2 {
+		t.Errorf("one more guess than the free ten took only %v", took)
 	}
 }
