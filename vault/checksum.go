@@ -15,8 +15,12 @@ func (v *View) Checksum(id ID) (string, error) { return v.ChecksumContext(contex
 
 // ChecksumContext is Checksum for a caller who may give up.
 func (v *View) ChecksumContext(ctx context.Context, id ID) (string, error) {
-	defer v.Pin(id)()
+	held, _ := v.vault.hold(id)
+	defer func() { v.vault.report("let go of an item", v.vault.release(held, v.origin)) }()
+	// An edit commits its version before it overwrites, so a version that is read during one proves nothing.
+	held.RLock()
 	n, err := v.readableObject(id)
+	held.RUnlock()
 	if err == nil && n.Unsettled {
 		if err = v.vault.objects.Sync(n.Object); err == nil {
 			err = v.vault.settle(ctx, n)
