@@ -83,9 +83,7 @@ func (c *call) checkSpec(parent *meta.Node, spec Spec) error {
 	switch spec.Mode & syscall.S_IFMT {
 	case syscall.S_IFREG, syscall.S_IFIFO, syscall.S_IFSOCK, syscall.S_IFCHR, syscall.S_IFBLK:
 	case syscall.S_IFDIR:
-		if len(c.ancestors(parent.ID)) > maxDepth {
-			return NameTooLong.Errorf("collections may be %d deep", maxDepth)
-		}
+		return c.checkDepth(parent.ID)
 	case syscall.S_IFLNK:
 		if len(spec.Target) > maxTarget {
 			return NameTooLong.Errorf("a symlink's target may have %d bytes", maxTarget)
@@ -97,6 +95,14 @@ func (c *call) checkSpec(parent *meta.Node, spec Spec) error {
 		return Invalid.Errorf("mode %#o names no type of file", spec.Mode)
 	}
 	return c.requireMayMake(spec)
+}
+
+// checkDepth refuses a collection that is too deep to take another.
+func (c *call) checkDepth(parent ID) error {
+	if len(c.ancestors(parent)) > maxDepth {
+		return NameTooLong.Errorf("collections may be %d deep", maxDepth)
+	}
+	return nil
 }
 
 // addNode makes a node with what it inherits from parent. An id of zero has one given out.

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -78,10 +79,14 @@ func (c *call) checkMove(n *meta.Node, from, to Place) error {
 	if from.Parent == to.Parent {
 		return nil
 	}
-	if n.IsCollection() && c.isBeneath(to.Parent, n.ID) {
+	if !n.IsCollection() {
+		return c.requireCarry(n)
+	}
+	if c.isBeneath(to.Parent, n.ID) {
 		return Invalid.Errorf("a collection cannot be moved into itself")
 	}
-	return c.requireCarry(n)
+	// From deep enough down, isBeneath gives up before it has found a loop.
+	return cmp.Or(c.checkDepth(to.Parent), c.requireCarry(n))
 }
 
 // exchange swaps two names. Each then leads to other contents, so it needs what replacing does.
