@@ -45,6 +45,7 @@ func (v *View) Upload(to Destination, size int64, body io.Reader) (attr Attr, er
 	if done, attr, err := u.isRepeat(); done || err != nil {
 		return attr, err
 	}
+	defer v.vault.rewrites.end(u)
 	if u.staged, _, err = v.again().create(u.act(ifRefused), func(c *call) (*meta.Node, error) { return u.stage(c, max(size, to.AtLeast)) }); err != nil {
 		return Attr{}, err
 	}
@@ -144,8 +145,8 @@ func (u *upload) stage(c *call, size int64) (*meta.Node, error) {
 	var cost ticketauth.Counts
 	if old == nil {
 		n.Orphan.Payer, cost = c.payer(), nameCost(n)
-	} else {
-		n.Reserved = extentOf(old).paid() // Rewriting existing bytes is free.
+	} else if paid := extentOf(old).paid(); c.ticket == nil || u.view.vault.rewrites.begin(u, c.firstOf(c.ticket).ID, paid) {
+		n.Reserved = paid // Rewriting existing bytes is free.
 	}
 	if err := c.afford(cost.Plus(ticketauth.Counts{Uses: 1, Bytes: max(0, size-n.Reserved)})); err != nil {
 		return nil, err

@@ -31,6 +31,7 @@ type Vault struct {
 	log     logrus.FieldLogger
 
 	contents  contents
+	rewrites  rewrites
 	audit     auditLog
 	dns       *dnscache.Cache
 	guesses   *guesses.Gate
