@@ -61,7 +61,19 @@ func (c command) checkArgs(ctx *cli.Context) error {
 	case slices.Contains(given, ""):
 		return vault.Invalid.Errorf("an argument is empty: the usage is `%s`", usage)
 	}
+	for i, arg := range ctx.Args().Slice() {
+		if name := strings.Trim(names[i], "[]"); slices.Contains(pathArgs, name) && isWebAddress(arg) {
+			return vault.Invalid.Errorf("%s is a path, and that is a link: give the link as `--vault LINK`, and / for the path of its top", name)
+		}
+	}
 	return nil
+}
+
+// pathArgs would take a link for names, and `put` would then make a collection called after the ticket.
+var pathArgs = []string{"PATH", "SUBPATH", "FROM", "TO", "LOCAL"}
+
+func isWebAddress(arg string) bool {
+	return strings.HasPrefix(arg, "http://") || strings.HasPrefix(arg, "https://")
 }
 
 // arg returns an argument, or "" if it was left out.

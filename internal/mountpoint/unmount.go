@@ -49,11 +49,15 @@ func Unmount(dir string, lazy bool) (string, error) {
 	if entry == nil || entry.FSType != mountType {
 		return "", vault.NotFound.Errorf("%q is not a ticketfs mount", dir)
 	}
-	err = detach(resolved, lazy || isDead(resolved))
+	err = detach(resolved, lazy)
 	// The kernel finishes closing files a moment after the programs that had them.
 	for pause := time.Millisecond; errors.Is(err, unix.EBUSY) && pause < 200*time.Millisecond; pause *= 2 {
 		time.Sleep(pause)
 		err = detach(resolved, false)
+	}
+	// This is asked last, because a mount whose server is silent takes its whole lease to answer.
+	if err != nil && isDead(resolved) {
+		err = detach(resolved, true)
 	}
 	if errors.Is(err, unix.EBUSY) {
 		return "", vault.Busy.Errorf("%q is in use: close its files and leave its folders, or add --lazy", dir)
