@@ -91,11 +91,11 @@ func streamSuite(b *bench) error {
 	}
 	b.sh(`rm -r mnt/*; truncate -s 20G mnt/sparse; ticketfs stop; ` + mount)
 	pid := b.daemonPID("vault")
-	first := peakMemory(pid, func() { b.sh(`dd if=mnt/sparse of=/dev/null bs=1M count=1024 status=none`) })
-	rest := peakMemory(pid, func() { b.sh(`dd if=mnt/sparse of=/dev/null bs=1M skip=1024 iflag=nocache status=none`) })
+	first := peakMemory(pid, func() { b.sh(`dd if=mnt/sparse of=/dev/null bs=1M count=10240 iflag=nocache status=none`) })
+	rest := peakMemory(pid, func() { b.sh(`dd if=mnt/sparse of=/dev/null bs=1M skip=10240 iflag=nocache status=none`) })
 	if b.err == nil {
 		times.print("Readers on a new mount, seconds", "four at once", "one after another")
-		fmt.Printf("\nStreaming a 20 GiB sparse file, the daemon's peak memory is %.0f MiB in the first GiB and %.0f MiB in the rest.\n", first, rest)
+		fmt.Printf("\nStreaming a 20 GiB sparse file, the daemon's peak memory is %.0f MiB in the first half and %.0f MiB in the second.\n", first, rest)
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"time"
 
@@ -72,8 +73,12 @@ func (c *Cache) path(key Key) string {
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // checksum covers the name too, so that a block under another's name is no better than a damaged one.
-func checksum(path string, data []byte) uint32 {
-	return crc32.Update(crc32.Checksum([]byte(filepath.Base(path)), castagnoli), castagnoli, data)
+func checksum(path string, pieces ...[]byte) uint32 {
+	sum := crc32.Checksum([]byte(filepath.Base(path)), castagnoli)
+	for _, piece := range pieces {
+		sum = crc32.Update(sum, castagnoli, piece)
+	}
+	return sum
 }
 
 // Has reports whether the block is probably there.
@@ -98,13 +103,17 @@ func (c *Cache) Get(key Key) []byte {
 	return stored[:end]
 }
 
-// Put stores a block unless it is there, or is too large for the cache.
-func (c *Cache) Put(key Key, data []byte) error {
+// Put stores the block that the pieces make up, unless it is there, or is too large for the cache.
+func (c *Cache) Put(key Key, pieces ...[]byte) error {
 	if c == nil {
 		return nil
 	}
-	path := c.path(key)
-	return c.budget.spend(int64(len(data)+crc32.Size), func() error {
+	path, size := c.path(key), 0
+	pieces = append(slices.Clip(pieces), binary.BigEndian.AppendUint32(nil, checksum(path, pieces...)))
+	for _, piece := range pieces {
+		size += len(piece)
+	}
+	return c.budget.spend(int64(size), func() error {
 		const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
 		file, err := os.OpenFile(path, flags, 0o600)
 		if errors.Is(err, os.ErrNotExist) && os.MkdirAll(filepath.Dir(path), 0o700) == nil {
@@ -115,8 +124,8 @@ func (c *Cache) Put(key Key, data []byte) error {
 		} else if err != nil {
 			return err
 		}
-		if _, err = file.Write(data); err == nil {
-			_, err = file.Write(binary.BigEndian.AppendUint32(nil, checksum(path, data)))
+		for i := 0; err == nil && i < len(pieces); i++ {
+			_, err = file.Write(pieces[i])
 		}
 		if err = errors.Join(err, file.Close()); err != nil {
 			return errors.Join(err, os.Remove(path))

@@ -38,13 +38,32 @@ type block struct {
 	key blocks.Key
 	// ready is closed once data is set, or the fetch has failed and left it nil.
 	ready chan struct{}
-	data  []byte
+	data  pieces
 	// bundled is set for a small file that was fetched on a guess, until it is read.
 	bundled atomic.Bool
 }
 
+// pieces holds a block as it arrived, since joining the chunks would copy every byte once more.
+type pieces [][]byte
+
+func (p pieces) length() (total int64) {
+	for _, piece := range p {
+		total += int64(len(piece))
+	}
+	return total
+}
+
+func (p pieces) copyTo(buffer []byte, offset int64) (n int) {
+	for _, piece := range p {
+		skipped := min(offset, int64(len(piece)))
+		n += copy(buffer[n:], piece[skipped:])
+		offset -= skipped
+	}
+	return n
+}
+
 // weight counts the bookkeeping too, so that tiny blocks cannot pile up.
-func (b *block) weight() int { return len(b.data) + 512 }
+func (b *block) weight() int { return int(b.data.length()) + 512 }
 
 func newContents(disk *blocks.Cache, log logrus.FieldLogger) *contents {
 	c := &contents{disk: disk, toDisk: make(chan *block, unwritten), coming: map[blocks.Key]*block{}}
@@ -52,7 +71,7 @@ func newContents(disk *blocks.Cache, log logrus.FieldLogger) *contents {
 	c.writing.Go(func() {
 		failing := false
 		for b := range c.toDisk {
-			err := disk.Put(b.key, b.data)
+			err := disk.Put(b.key, b.data...)
 			if err != nil && !failing {
 				log.WithError(err).Warn("the disk cache cannot be written, so files will be fetched again")
 			}
@@ -97,7 +116,7 @@ func (c *contents) claimMissing(key blocks.Key) *block {
 }
 
 // deliver ends the wait for a claimed block. data is nil if it could not be had.
-func (c *contents) deliver(b *block, data []byte) {
+func (c *contents) deliver(b *block, data pieces) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.coming, b.key)
@@ -111,7 +130,7 @@ func (c *contents) deliver(b *block, data []byte) {
 }
 
 // deliverFetched also keeps the block for later mounts.
-func (c *contents) deliverFetched(b *block, data []byte) {
+func (c *contents) deliverFetched(b *block, data pieces) {
 	c.deliver(b, data)
 	if c.disk != nil {
 		c.toDisk <- b

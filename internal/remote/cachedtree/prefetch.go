@@ -112,7 +112,7 @@ func (t *Tree) fetchBundle(request *wire.BundleRequest, wanted map[uint64]*block
 		return remote.Receive(ctx, t.client.Files.Bundle, request, func(chunk *wire.Chunk) error {
 			if b := wanted[chunk.Id]; b != nil && b.key.Version == chunk.Version && len(chunk.Data) > 0 {
 				delete(wanted, chunk.Id)
-				t.contents.deliverFetched(b, chunk.Data)
+				t.contents.deliverFetched(b, pieces{chunk.Data})
 			}
 			return nil
 		})

@@ -54,10 +54,10 @@ func (f *file) readBlocks(attr vault.Attr, buffer []byte, offset int64) (n int, 
 		if err != nil {
 			return 0, err
 		}
-		if int64(len(data)) != blockLength(attr, at/blockSize) {
+		if data.length() != blockLength(attr, at/blockSize) {
 			return 0, errChanged
 		}
-		n += copy(buffer[n:], data[at%blockSize:])
+		n += data.copyTo(buffer[n:], at%blockSize)
 	}
 	return n, nil
 }
@@ -71,13 +71,13 @@ func blockLength(attr vault.Attr, index int64) int64 {
 }
 
 // block returns the block that holds an offset.
-func (f *file) block(attr vault.Attr, offset int64) ([]byte, error) {
+func (f *file) block(attr vault.Attr, offset int64) (pieces, error) {
 	contents := f.tree.contents
 	for {
 		b, mine := contents.claim(keyOf(attr, offset/blockSize))
 		if mine {
 			if data := contents.disk.Get(b.key); data != nil {
-				contents.deliver(b, data)
+				contents.deliver(b, pieces{data})
 				mine = false
 			}
 		}
@@ -109,13 +109,12 @@ func (f *file) fetch(attr vault.Attr, run []*block) error {
 			}
 			request := &wire.ReadRequest{Handle: h, Offset: run[0].key.Index * blockSize}
 			request.Length = min(int64(len(run))*blockSize, attr.Size-request.Offset)
-			var data []byte
+			var data pieces
 			err := remote.Receive(ctx, f.tree.client.Files.Read, request, func(chunk *wire.Chunk) error {
 				if chunk.Version != attr.Version || len(run) == 0 {
 					return errChanged
 				}
-				length := blockLength(attr, run[0].key.Index)
-				if data = gather(data, chunk.Data, length); int64(len(data)) >= length {
+				if data = append(data, chunk.Data); data.length() >= blockLength(attr, run[0].key.Index) {
 					contents.deliverFetched(run[0], data)
 					run, data = run[1:], nil
 				}
@@ -127,15 +126,4 @@ func (f *file) fetch(attr vault.Attr, run []*block) error {
 			return err
 		})
 	})
-}
-
-// gather appends a chunk to a block of the given length, copying only if it must.
-func gather(data, chunk []byte, length int64) []byte {
-	if data == nil && int64(len(chunk)) >= length {
-		return chunk
-	}
-	if data == nil {
-		data = make([]byte, 0, length)
-	}
-	return append(data, chunk...)
 }
