@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
-	"golang.org/x/net/netutil"
 
 	"ticketfs/internal/httpview"
 	"ticketfs/internal/peer"
@@ -74,8 +73,8 @@ func (d *daemon) openSite(config siteConfig) *site {
 	if config.sockets != nil {
 		serve(func() error { return s.http.Serve(config.sockets) })
 	}
-	if config.network != nil {
-		listener := netutil.LimitListener(config.network, maxConnections)
+	if network, isTCP := config.network.(*net.TCPListener); isTCP {
+		listener := limitListener(network, maxConnections)
 		if config.tls != nil {
 			listener = tls.NewListener(listener, config.tls)
 		}

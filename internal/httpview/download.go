@@ -47,7 +47,7 @@ func (r *Request) Download(entry vault.Entry) error {
 
 	contents := &contents{view: r.View, item: entry.Attr}
 	defer contents.close()
-	out := &downloadWriter{ResponseWriter: r.W, contents: contents, sends: r.Method == http.MethodGet}
+	out := &downloadWriter{ResponseWriter: r.W, contents: contents, sends: r.Method == http.MethodGet, plain: r.TLS == nil && r.ProtoMajor == 1}
 	http.ServeContent(out, r.Request, "", entry.Mtime, io.NewSectionReader(contents, 0, entry.Size))
 	if out.refusal != nil {
 		for _, name := range []string{"ETag", "Content-Disposition", "Content-Range", "Last-Modified", "Accept-Ranges"} {
@@ -147,8 +147,9 @@ func (c *contents) close() {
 type downloadWriter struct {
 	http.ResponseWriter
 	contents *contents
-	sends    bool
-	refusal  error
+	// plain says that the connection carries the bytes as they are.
+	sends, plain bool
+	refusal      error
 }
 
 func (w *downloadWriter) WriteHeader(status int) {
@@ -165,5 +166,13 @@ func (w *downloadWriter) ReadFrom(in io.Reader) (int64, error) {
 	if w.refusal != nil {
 		return 0, w.refusal
 	}
-	return copyInChunks(w.ResponseWriter, in)
+	var sent int64
+	if out, can := w.ResponseWriter.(io.ReaderFrom); can && w.plain {
+		var err error
+		if sent, err = w.contents.sendDirectly(out, in); err != nil {
+			return sent, err // The answer is then shorter than its Content-Length, which ends the connection.
+		}
+	}
+	copied, err := copyInChunks(w.ResponseWriter, in)
+	return sent + copied, err
 }

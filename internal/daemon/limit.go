@@ -1,0 +1,51 @@
+package daemon
+
+import (
+	"net"
+	"sync"
+)
+
+// limitedListener stops accepting while too many connections are open. Unlike x/net's, it leaves a
+// connection its CloseWrite and ReadFrom, which net/http needs to end one cleanly and to use sendfile(2).
+type limitedListener struct {
+	*net.TCPListener
+	places chan struct{}
+	closed chan struct{}
+	close  func()
+}
+
+func limitListener(listener *net.TCPListener, most int) net.Listener {
+	l := &limitedListener{TCPListener: listener, places: make(chan struct{}, most), closed: make(chan struct{})}
+	l.close = sync.OnceFunc(func() { close(l.closed) })
+	return l
+}
+
+func (l *limitedListener) Accept() (net.Conn, error) {
+	select {
+	case l.places <- struct{}{}:
+	case <-l.closed:
+		return nil, net.ErrClosed
+	}
+	leave := sync.OnceFunc(func() { <-l.places })
+	conn, err := l.AcceptTCP()
+	if err != nil {
+		leave()
+		return nil, err
+	}
+	return &limitedConn{conn, leave}, nil
+}
+
+func (l *limitedListener) Close() error {
+	l.close()
+	return l.TCPListener.Close()
+}
+
+type limitedConn struct {
+	*net.TCPConn
+	leave func()
+}
+
+func (c *limitedConn) Close() error {
+	defer c.leave()
+	return c.TCPConn.Close()
+}
