@@ -14,11 +14,10 @@ import (
 
 // A download this large is sent straight from the page cache, all but its end.
 func TestALargeDownloadIsWholeOrCutOff(t *testing.T) {
-	t.Parallel()
 	s := rig.NewSite(t)
 	want := make([]byte, 100<<20)
 	_, _ = rand.NewChaCha8([32]byte{1}).Read(want)
-	stored := filepath.Join(s.Mount(), "large")
+	stored := filepath.Join(s.Root, "large")
 	rig.Must(t, os.WriteFile(stored, want, 0o644))
 	ticket, link := s.Share("/")
 
