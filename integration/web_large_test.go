@@ -31,7 +31,7 @@ func TestALargeDownloadIsWholeOrCutOff(t *testing.T) {
 		_, err = io.Copy(&got, answer.Body)
 		return got.Bytes(), err
 	}
-	if got, err := download(func() {}, "Range", "bytes=12345-"); err != nil || !bytes.Equal(got, want[12345:]) {
+	if got, err := download(func() {}, "Range: bytes=12345-"); err != nil || !bytes.Equal(got, want[12345:]) {
 		t.Errorf("a range gave %d bytes that differ: %v", len(got), err)
 	}
 	if got, err := download(func() { s.Sh(`printf x | dd of="$1" conv=notrunc seek=1 status=none`, stored) }); err == nil {
