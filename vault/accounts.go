@@ -3,6 +3,7 @@ package vault
 import (
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
@@ -30,10 +31,15 @@ func kindOfAccount(account *meta.Account) accountKind {
 	return userAccount
 }
 
-var validAccountName = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN._@-]{0,62}$`)
+// The length is checked apart: a counted repeat of these classes would slow the start of every command.
+var accountNamePattern = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN._@-]*$`)
+
+func isAccountName(name string) bool {
+	return utf8.RuneCountInString(name) <= 63 && accountNamePattern.MatchString(name)
+}
 
 func checkAccountName(of accountKind, name string) error {
-	if !validAccountName.MatchString(name) {
+	if !isAccountName(name) {
 		return Invalid.Errorf("%q cannot be a %s's name: use up to 63 letters, digits and ._@-, starting with a letter or digit", clip(name), of)
 	}
 	return nil
@@ -51,7 +57,7 @@ func splitAccountName(tx *meta.Tx, full string) (name, zone string) {
 func findAccount(tx *meta.Tx, full string, kind accountKind) (*meta.Account, error) {
 	name, zone := splitAccountName(tx, full)
 	var account *meta.Account
-	if validAccountName.MatchString(name) && validAccountName.MatchString(zone) {
+	if isAccountName(name) && isAccountName(zone) {
 		account = tx.AccountNamed(zone, name)
 	}
 	if account == nil || (kind != anyAccount && kind != kindOfAccount(account)) {

@@ -20,7 +20,7 @@ type Zone struct {
 }
 
 func findZone(tx *meta.Tx, name string) (*meta.Zone, error) {
-	if validAccountName.MatchString(name) {
+	if isAccountName(name) {
 		if zone := tx.Zone(name); zone != nil {
 			return zone, nil
 		}
