@@ -13,16 +13,22 @@ import (
 )
 
 // population is a vault of some size. A tenth of its files are in /data/wide, with a byte in each, and the
-// rest are empty, in collections of a thousand under /data/deep. It has a ticket for every ten files.
+// rest are empty, in collections of a thousand under /data/deep. One file in ten has a ticket
+// and an AVU, whose value it shares with 99 others.
 type population struct {
 	name, dir string
 	files     int
 	tickets   []string
 }
 
-const filesPerCollection = 1000
+const (
+	filesPerCollection = 1000
+	filesPerRun        = 100
+)
 
 func (p *population) wide() int { return p.files / 10 }
+
+func (p *population) runs() int { return p.files / 10 / filesPerRun }
 
 // deepFile names the i-th file that is not in the wide collection.
 func deepFile(i int) (collection, name string) {
@@ -71,10 +77,12 @@ func (p *population) fillDeep(admin *vault.View) (err error) {
 				return err
 			}
 		}
-		if _, err = admin.Make(parent.ID, name, vault.Spec{Mode: syscall.S_IFREG | 0o644}); err == nil && i%9 == 0 {
+		var file vault.Attr
+		if file, err = admin.Make(parent.ID, name, vault.Spec{Mode: syscall.S_IFREG | 0o644}); err == nil && i%9 == 0 {
 			var ticket vault.Ticket
 			ticket, err = admin.CreateTicket("/data/"+collection+"/"+name, ticketauth.ReadTicket, "", vault.TermsChange{})
 			p.tickets = append(p.tickets, ticket.String)
+			err = errors.Join(err, admin.AddAVU(file.ID, vault.AVU{Attribute: "run", Value: fmt.Sprint(i / 9 % p.runs())}))
 		}
 	}
 	return err

@@ -6,6 +6,9 @@ import (
 	"net/http"
 	"os"
 	"syscall"
+
+	"ticketfs/internal/remote"
+	"ticketfs/internal/wire"
 )
 
 // operations is how many of each are timed in a round.
@@ -26,17 +29,17 @@ func scaleSuite(b *bench) error {
 			b.measureOperations(p, round, &figures)
 		}
 	}
-	for round := range b.rounds {
-		for _, p := range inTurn([]*population{small, large}, round) {
-			b.measureRevocation(p, &figures)
-		}
+	var revocations []float64
+	for range b.rounds {
+		revocations = append(revocations, b.measureRevocation(large))
 	}
 
 	b.sh(`ticketfs mount mnt --vault vault-large --ticket ` + b.limitedTicket("/data --vault vault-large", "read"))
 	peak := peakMemory(b.daemonPID(large.dir), func() { b.sh(`[ $(find mnt -ls | wc -l) -gt 1000000 ]`) })
 	if b.err == nil {
 		figures.print("Scale", large.name, small.name)
-		fmt.Printf("\nWhile `find -ls` lists all 1,000,000 files through one mount, the daemon's peak memory is %.0f MiB.\n", peak)
+		fmt.Printf("\n`ticket rm` on a mount with 100,000 cached files takes %.2f s.\n", median(revocations))
+		fmt.Printf("While `find -ls` lists all 1,000,000 files through one mount, the daemon's peak memory is %.0f MiB.\n", peak)
 	}
 	return nil
 }
@@ -72,10 +75,35 @@ func (b *bench) measureOperations(p *population, round int, figures *table) {
 	})
 	address, _ := b.serve("ticketfs serve --listen $ADDRESS" + on)
 	each("a check of a random ticket, by HEAD, µs", len(p.tickets), func(i int) error { return head("http://" + address + "/t/" + p.tickets[i]) })
+	b.measureQueries(p, random, figures)
 	for _, i := range created {
 		b.check(os.Remove(made(i)))
 	}
 	b.sh("ticketfs stop" + on)
+}
+
+func (b *bench) measureQueries(p *population, random *rand.Rand, figures *table) {
+	client, err := remote.Connect(remote.Config{Address: remote.Address{Socket: b.path(p.dir + "/daemon.sock")}, Login: &wire.LoginRequest{}})
+	if b.check(err); err != nil {
+		return
+	}
+	defer client.Close()
+	const queries = 50
+	each := func(row, format string, choices, rows int) {
+		picked := random.Perm(choices)[:queries]
+		figures.add(row, p.name, 1e3/queries*seconds(func() {
+			for _, i := range picked {
+				result, err := remote.Call(client, client.Search.Query, &wire.QueryRequest{Text: fmt.Appendf(nil, format, i)})
+				if b.check(err); len(result.GetRows()) != rows {
+					b.check(fmt.Errorf("%s gave %d rows, not %d", row, len(result.GetRows()), rows))
+				}
+			}
+		}))
+	}
+	each("a query on one collection of 1,000, ms", "select DATA_NAME, DATA_SIZE where COLL_NAME = '/data/deep/c%04d'",
+		(p.files-p.wide())/filesPerCollection, filesPerCollection)
+	each("a query on one AVU of 100 files, ms", "select COLL_NAME, DATA_NAME where META_DATA_ATTR_NAME = 'run' and META_DATA_ATTR_VALUE = '%d'",
+		p.runs(), filesPerRun)
 }
 
 func head(url string) error {
@@ -90,10 +118,11 @@ func head(url string) error {
 	return nil
 }
 
-func (b *bench) measureRevocation(p *population, figures *table) {
+func (b *bench) measureRevocation(p *population) float64 {
 	on := " --vault " + p.dir
 	ticket := b.limitedTicket("/data/wide"+on, "read")
 	b.sh(fmt.Sprintf(`ticketfs mount mnt --ticket %s%s; [ $(find mnt -type f -print0 | xargs -0 -P2 cat | wc -c) = %d ]`, ticket, on, p.wide()))
-	figures.add("`ticket rm` with a tenth of the files cached, s", p.name, b.time("ticketfs ticket rm "+ticket+on))
+	taken := b.time("ticketfs ticket rm " + ticket + on)
 	b.sh(`if cat mnt/f0000000; then false; fi; ticketfs stop` + on)
+	return taken
 }
