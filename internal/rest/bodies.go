@@ -20,7 +20,11 @@ import (
 	"ticketfs/vault"
 )
 
-const byteOrderMark = "\ufeff"
+const (
+	byteOrderMark = "\ufeff"
+	// maxDrained is how much more is read of a body that is too large.
+	maxDrained = 8 << 20
+)
 
 // read decodes the request's body. Its first character tells the format, since curl labels any body a form.
 func read[In any](r *request) (in In, err error) {
@@ -59,6 +63,8 @@ func (r *request) readBody() ([]byte, error) {
 		return nil, vault.Invalid.Errorf("the body was cut off: %v", err)
 	}
 	if len(body) > xmltree.MaxBytes {
+		// Hanging up on a client that is still sending could cost it the answer.
+		_, _ = io.CopyN(io.Discard, r.Body, maxDrained)
 		return nil, vault.TooLarge.Errorf("a body may have %d bytes", xmltree.MaxBytes)
 	}
 	_, parameters, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))

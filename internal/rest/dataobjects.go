@@ -6,6 +6,7 @@ import (
 	"path"
 	"time"
 
+	"ticketfs/internal/query"
 	"ticketfs/vault"
 )
 
@@ -67,7 +68,7 @@ func (r *request) describeDataObject(item vault.Attr) (dataObject, error) {
 	out := dataObject{
 		ID: item.ID, CollectionID: at.Parent, Name: path.Base(full), Collection: path.Dir(full), Path: full, Size: item.Size,
 		Owner: owners[item.ID].User, OwnerZone: owners[item.ID].Zone, Created: instantOf(item.Born), Modified: instantOf(item.Mtime),
-		Type: "generic", ReplicaStatus: "1", Resource: "demoResc", Special: ordinary,
+		Type: "generic", ReplicaStatus: "1", Resource: query.Resource, Special: ordinary,
 	}
 	if item.IsDataObject() {
 		out.Checksum, err = r.checksum(item.ID)
