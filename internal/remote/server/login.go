@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/hmac"
 	"crypto/rand"
 	"time"
 
@@ -31,7 +32,7 @@ func (s sessionService) Login(ctx context.Context, r *wire.LoginRequest) (*wire.
 	}
 	session.View = view
 	// A mount that logs in again keeps the root that it had, wherever that has moved.
-	if r.Mount != nil && r.Resume == nil {
+	if r.Mount != nil && !hmac.Equal(r.Resume, view.LoginProof()) {
 		root, err := view.Mount(session.Path)
 		if err != nil {
 			return nil, err

@@ -42,7 +42,7 @@ type Server struct {
 // The daemon's handlers may call SessionOf.
 func New(v *vault.Vault, daemon wire.DaemonHandler, sent *atomic.Int64) *Server {
 	s := &Server{vault: v, routes: http.NewServeMux(), turns: make(chan struct{}, callsAtOnce), sent: sent}
-	s.sessions.byToken = map[string]*Session{}
+	s.sessions.byToken, s.sessions.shares = map[string]*Session{}, map[peer.Peer]*share{}
 	options := connect.WithHandlerOptions(
 		connect.WithReadMaxBytes(maxMessage),
 		connect.WithCompression("gzip", nil, nil),
@@ -112,7 +112,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// A lease must be renewed however busy the server is.
 	if r.URL.Path != wire.SessionsPollProcedure {
-		for _, turns := range []chan struct{}{session.turns, s.turns} {
+		for _, turns := range []chan struct{}{session.turns, session.share.turns, s.turns} {
 			select {
 			case turns <- struct{}{}:
 				defer func() { <-turns }()

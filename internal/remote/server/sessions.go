@@ -17,7 +17,9 @@ const (
 	// At these numbers the session idle longest is ended. A client that is still there logs in again.
 	maxSessions        = 20_000
 	maxSessionsPerPeer = 2000
-	callsPerSession    = 32
+	// These keep one client, or one address, from taking all of the server's turns.
+	callsPerSession = 32
+	callsPerPeer    = 256
 )
 
 // Session is one login by another process.
@@ -30,6 +32,7 @@ type Session struct {
 	token   string
 	peer    peer.Peer
 	turns   chan struct{}
+	share   *share
 	backlog backlog
 	kept    keptFiles
 	// stopFollowing is nil for a session that is not told of changes.
@@ -41,9 +44,16 @@ type Session struct {
 	expiry   *time.Timer
 }
 
+// share is what the sessions of one peer have in common.
+type share struct {
+	turns    chan struct{}
+	sessions int // guarded by sessions.mu
+}
+
 type sessions struct {
 	mu      sync.Mutex
 	byToken map[string]*Session
+	shares  map[peer.Peer]*share
 	ending  sync.WaitGroup
 }
 
@@ -52,7 +62,11 @@ func (t *sessions) add(s *Session) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.makeRoom(s.peer)
-	t.byToken[s.token] = s
+	if s.share = t.shares[s.peer]; s.share == nil {
+		s.share = &share{turns: make(chan struct{}, callsPerPeer)}
+	}
+	s.share.sessions++
+	t.byToken[s.token], t.shares[s.peer] = s, s.share
 	s.expiry = time.AfterFunc(sessionIdle, func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
@@ -81,6 +95,7 @@ func (t *sessions) remove(s *Session) {
 		return
 	}
 	delete(t.byToken, s.token)
+	t.leaveShare(s)
 	s.expiry.Stop()
 	t.ending.Go(func() {
 		if s.stopFollowing != nil {
@@ -88,6 +103,17 @@ func (t *sessions) remove(s *Session) {
 		}
 		s.kept.closeAll()
 	})
+}
+
+// leaveShare needs t.mu held. An ended session keeps its place until its last call has ended too, or
+// logging out would buy a peer new turns.
+func (t *sessions) leaveShare(s *Session) {
+	if s.calls > 0 {
+		return
+	}
+	if s.share.sessions--; s.share.sessions == 0 {
+		delete(t.shares, s.peer)
+	}
 }
 
 // enter returns nil for a session used from another address: host restrictions were checked for that one.
@@ -105,7 +131,9 @@ func (t *sessions) enter(token string, from peer.Peer) *Session {
 func (t *sessions) leave(s *Session) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if s.calls--; s.calls == 0 && t.byToken[s.token] != nil {
+	if s.calls--; t.byToken[s.token] == nil {
+		t.leaveShare(s)
+	} else if s.calls == 0 {
 		s.expiry.Reset(sessionIdle)
 	}
 }
