@@ -2,7 +2,7 @@
 //
 // A Vault is an open vault folder. Everything is done through a View, which is the vault as one
 // caller sees it. Each of a View's methods runs as a call (call.go): one catalog transaction that
-// starts by checking the caller's standing and asks the gate (gate.go) about every item it touches.
+// starts by checking the caller's standing and asks the gate (gate*.go) about every item it touches.
 package vault
 
 import (

@@ -1,26 +1,17 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"net"
-	"net/url"
 	"os"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"ticketfs/internal/daemon"
-	"ticketfs/internal/human"
 	"ticketfs/internal/peer"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
@@ -113,104 +104,6 @@ func serve(in *invocation) (err error) {
 		}
 		warn("the vault's daemon has died, so another is being started")
 	}
-}
-
-func (s *serving) listen(in *invocation) (err error) {
-	if path := in.String("socket"); path != "" {
-		if !in.IsSet("listen") && slices.ContainsFunc(networkFlags, in.IsSet) {
-			return usageError("ticketfs serve", "the flags for TLS, links and proxies do nothing for a --socket: add --listen")
-		}
-		if path, err = filepath.Abs(path); err != nil {
-			return err
-		}
-		socket, err := remote.ListenSocket(path, 0o666)
-		if err != nil {
-			return err
-		}
-		s.socket, s.request.SocketPath = socket, []byte(path)
-		if !in.IsSet("listen") {
-			return nil
-		}
-	}
-	text := cmp.Or(in.String("listen"), defaultListen)
-	address, err := net.ResolveTCPAddr("tcp", choose(strings.Contains(text, ":"), text, ":"+text))
-	if err != nil {
-		return vault.Invalid.Errorf("--listen: %q is not HOST:PORT or :PORT", text)
-	}
-	if err := s.chooseTLS(in, address.IP.IsLoopback()); err != nil {
-		return err
-	}
-	network, err := net.ListenTCP("tcp", address)
-	if err != nil {
-		return err
-	}
-	s.network = network
-	return s.chooseURL(in, text)
-}
-
-func (s *serving) chooseTLS(in *invocation, loopback bool) (err error) {
-	own := !in.IsSet("tls-cert")
-	switch {
-	case own == in.IsSet("tls-key"):
-		return usageError("ticketfs serve", "--tls-cert and --tls-key go together")
-	case in.Bool("plain-http") && (!own || in.Bool("tls")):
-		return usageError("ticketfs serve", "--plain-http contradicts the flags for TLS")
-	case own:
-		s.request.Tls = in.Bool("tls") || (!loopback && !in.Bool("plain-http"))
-		s.request.Pin = s.request.Tls && !in.IsSet("trusted-proxy") // A proxy shows its own certificate.
-		return nil
-	}
-	s.request.Tls = true
-	if s.request.Certificate, err = readText(in, "tls-cert"); err == nil {
-		s.request.Key, err = readText(in, "tls-key")
-	}
-	s.request.Pin = isSelfSigned(s.request.Certificate) && !in.IsSet("trusted-proxy")
-	return err
-}
-
-func readText(in *invocation, flag string) ([]byte, error) {
-	text, err := os.ReadFile(in.String(flag))
-	if err == nil {
-		text, err = human.Decode(text)
-	}
-	if err == nil && len(text) == 0 {
-		err = errors.New("the file is empty")
-	}
-	if err != nil {
-		return nil, vault.Invalid.Errorf("--%s: %w", flag, err)
-	}
-	return text, nil
-}
-
-// isSelfSigned reports whether nobody could trust a certificate except by its fingerprint.
-func isSelfSigned(text []byte) bool {
-	block, rest := pem.Decode(text)
-	for block != nil && block.Type != "CERTIFICATE" {
-		block, rest = pem.Decode(rest)
-	}
-	if block == nil {
-		return false
-	}
-	certificate, err := x509.ParseCertificate(block.Bytes)
-	return err == nil && bytes.Equal(certificate.RawIssuer, certificate.RawSubject)
-}
-
-func (s *serving) chooseURL(in *invocation, listen string) (err error) {
-	if public := in.String("public-url"); public != "" {
-		address, ticket, err := remote.ParseAddress(public)
-		if err != nil || address.URL == "" || address.Pin != "" || ticket != "" {
-			return vault.Invalid.Errorf("--public-url should look like https://HOST:PORT")
-		}
-		s.request.Url, s.request.Pin = address.URL, s.request.Pin && strings.HasPrefix(address.URL, "https:")
-		return nil
-	}
-	bound, _ := s.network.Addr().(*net.TCPAddr)
-	host, _, _ := net.SplitHostPort(listen) // A bare port has no host, and is bound to every address.
-	if bound.IP.IsUnspecified() {
-		host, err = os.Hostname()
-	}
-	s.request.Url = (&url.URL{Scheme: choose(s.request.Tls, "https", "http"), Host: net.JoinHostPort(host, strconv.Itoa(bound.Port))}).String()
-	return err
 }
 
 // handOver returns when the daemon stops serving, which is without an error if it was told to stop.
