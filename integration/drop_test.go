@@ -36,7 +36,9 @@ func TestTwoPeopleDropTheSameNameAndNeitherSeesTheOthers(t *testing.T) {
 			rig.ExpectFailure(t, v.Present(ticket, "anonymous", args...), 4, "no such file")
 		}
 		rig.Refused(t, os.WriteFile(ann+"/fifth", nil, 0o644), syscall.EDQUOT)
-		rig.ExpectFailure(t, v.Present(ticket, "anonymous", "put", "report.pdf", "fifth"), 5, "limit")
+		for _, target := range []string{"fifth", "new/er/fifth", "new/"} {
+			rig.ExpectFailure(t, v.Present(ticket, "anonymous", "put", "report.pdf", target), 5, "limit")
+		}
 		rig.Same(t, "what was dropped", droppedIn(v.Vault), "./deep/er/x:x ./report.pdf:bob\n./report.pdf:ann\n./report.pdf:cy")
 		v.OK("fsck")
 	})
@@ -88,4 +90,15 @@ func TestOverHTTPADropTicketOnlyUploads(t *testing.T) {
 	s.Holds("/shared/sub/b.txt", "beta")
 	rig.Same(t, "what was dropped", droppedIn(s.Vault), "./b.txt:cy\n./deep/er/one:1 ./deep/two:2\n./report.pdf:ann\n./report.pdf:bob")
 	s.AwaitCounts(ticket, rig.Counts{Uses: 5, Files: 5, Bytes: 10})
+}
+
+func TestPutMakesParentsOnlyForAFileThatIsStored(t *testing.T) {
+	s := rig.NewSite(t)
+	s.OK("mkdir", "/inbox")
+	ticket := s.Ticket("/inbox", "--mode", "drop", "--max-bytes", "3")
+	s.Sh(`printf abc > small; printf abcd > large`)
+	rig.ExpectFailure(t, s.Present(ticket, "anonymous", "put", "large", "a/b"), 5, "limit")
+	rig.Same(t, "what a refusal leaves", s.OK("ls", "/inbox"), "")
+	rig.Output(t, s.Presenting(ticket, "anonymous", "put", "small", "a/b/"))
+	rig.Same(t, "what is stored", s.OK("ls", "/inbox/"+s.OK("ls", "/inbox")+"a/b"), "small")
 }

@@ -64,6 +64,10 @@ func (p *putting) planOneFile(local, target string, info fs.FileInfo) error {
 	case !errors.Is(err, vault.NotFound):
 		return err
 	}
+	if _, err := remote.Ask(p.client, p.client.Paths.Resolve, &wire.Path{Path: []byte(parent)}); errors.Is(err, vault.NotFound) {
+		// The upload makes the parents once it is whole, so that a refusal leaves none behind.
+		parent, name = "/", path.Join("/", parent, name)[1:]
+	}
 	collection, err := p.makeCollections(parent)
 	if err == nil {
 		p.planUpload(local, vault.Place{Parent: collection.ID, Name: name}, info)
