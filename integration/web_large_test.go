@@ -12,7 +12,7 @@ import (
 	"ticketfs/integration/internal/rig"
 )
 
-// A download this large is sent straight from the page cache, all but its end.
+// The file is far larger than the buffers of a connection.
 func TestALargeDownloadIsWholeOrCutOff(t *testing.T) {
 	s := rig.NewSite(t)
 	want := make([]byte, 100<<20)
@@ -37,7 +37,15 @@ func TestALargeDownloadIsWholeOrCutOff(t *testing.T) {
 	if got, err := download(func() { s.Sh(`printf x | dd of="$1" conv=notrunc seek=1 status=none`, stored) }); err == nil {
 		t.Errorf("a file that changed on the way arrived as if whole, with %d bytes", len(got))
 	}
-	if got, err := download(func() { s.OK("ticket", "rm", ticket) }); err == nil {
+	want[512] = 'x' // That is where dd wrote.
+	got, err := download(func() {
+		s.OK("ticket", "rm", ticket)
+		s.Sh(`dd if=/dev/zero of="$1" conv=notrunc bs=1M count=16 status=none`, stored)
+	})
+	if err == nil {
 		t.Errorf("a download outlived its ticket, with %d bytes", len(got))
+	}
+	if !bytes.HasPrefix(want, got) {
+		t.Error("a download that waited got bytes that were written after its ticket ended")
 	}
 }

@@ -3,7 +3,6 @@ package vault
 import (
 	"errors"
 	"io"
-	"os"
 	"sync/atomic"
 	"syscall"
 
@@ -177,27 +176,6 @@ func (f *file) ReadAt(buffer []byte, offset int64) (int, error) {
 		return length, io.EOF
 	}
 	return length, nil
-}
-
-// CopyTo is a read for a server, which can then have the kernel send the bytes. It holds no lock while
-// out takes them, so the caller must check afterwards that the version is the same.
-func (f *file) CopyTo(out io.ReaderFrom, offset, length int64) error {
-	var stored *os.File
-	err := f.reading(func(n *meta.Node, _ *objects.Object) (err error) {
-		if offset < 0 || length < 0 || length > n.Size-offset {
-			return io.ErrUnexpectedEOF
-		}
-		stored, err = f.view.vault.objects.OpenAt(n.Object, offset)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	defer stored.Close()
-	if n, err := out.ReadFrom(io.LimitReader(stored, length)); err != nil || n == length {
-		return err
-	}
-	return io.ErrUnexpectedEOF
 }
 
 func (f *file) Next(hole bool, offset int64) (found int64, err error) {

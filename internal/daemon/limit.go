@@ -6,7 +6,7 @@ import (
 )
 
 // limitedListener stops accepting while too many connections are open. Unlike x/net's, it leaves a
-// connection its CloseWrite and ReadFrom, which net/http needs to end one cleanly and to use sendfile(2).
+// connection its CloseWrite, which net/http needs to end one cleanly.
 type limitedListener struct {
 	*net.TCPListener
 	places chan struct{}

@@ -47,7 +47,7 @@ func (r *Request) Download(entry vault.Entry) error {
 
 	contents := &contents{view: r.View, item: entry.Attr}
 	defer contents.close()
-	out := &downloadWriter{ResponseWriter: r.W, contents: contents, sends: r.Method == http.MethodGet, plain: r.TLS == nil && r.ProtoMajor == 1}
+	out := &downloadWriter{ResponseWriter: r.W, contents: contents, sends: r.Method == http.MethodGet}
 	http.ServeContent(out, r.Request, "", entry.Mtime, io.NewSectionReader(contents, 0, entry.Size))
 	if out.refusal != nil {
 		for _, name := range []string{"ETag", "Content-Disposition", "Content-Range", "Last-Modified", "Accept-Ranges"} {
@@ -147,9 +147,8 @@ func (c *contents) close() {
 type downloadWriter struct {
 	http.ResponseWriter
 	contents *contents
-	// plain says that the connection carries the bytes as they are.
-	sends, plain bool
-	refusal      error
+	sends    bool
+	refusal  error
 }
 
 func (w *downloadWriter) WriteHeader(status int) {
@@ -162,17 +161,11 @@ func (w *downloadWriter) WriteHeader(status int) {
 	w.ResponseWriter.WriteHeader(status)
 }
 
+// ReadFrom copies, and must not use sendfile(2). That leaves the file's own pages in the connection's
+// buffers, where a client who waits would find what is written after their access has ended.
 func (w *downloadWriter) ReadFrom(in io.Reader) (int64, error) {
 	if w.refusal != nil {
 		return 0, w.refusal
 	}
-	var sent int64
-	if out, can := w.ResponseWriter.(io.ReaderFrom); can && w.plain {
-		var err error
-		if sent, err = w.contents.sendDirectly(out, in); err != nil {
-			return sent, err // The answer is then shorter than its Content-Length, which ends the connection.
-		}
-	}
-	copied, err := copyInChunks(w.ResponseWriter, in)
-	return sent + copied, err
+	return copyInChunks(w.ResponseWriter, in)
 }

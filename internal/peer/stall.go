@@ -9,9 +9,6 @@ import (
 // perByte is the waiting that each byte earns back, which makes the slowest lasting rate 1 kB/s.
 const perByte = time.Millisecond
 
-// largestPart is the most that is watched as one transfer.
-const largestPart = 1 << 20
-
 // CutStalled ends a request whose peer has kept the server waiting for patience, whether to send its
 // body or to take the answer. Time that the handler itself takes does not count.
 func CutStalled(patience time.Duration, next http.Handler) http.Handler {
@@ -77,20 +74,6 @@ type watchedWriter struct {
 
 func (w *watchedWriter) Write(data []byte) (int, error) {
 	return w.watchdog.watch(len(data), func() (int, error) { return w.ResponseWriter.Write(data) })
-}
-
-// ReadFrom keeps sendfile(2) within reach, for a part whose size is known.
-func (w *watchedWriter) ReadFrom(in io.Reader) (int64, error) {
-	part, limited := in.(*io.LimitedReader)
-	out, can := w.ResponseWriter.(io.ReaderFrom)
-	if !limited || !can || part.N > largestPart {
-		return io.Copy(struct{ io.Writer }{w}, in)
-	}
-	n, err := w.watchdog.watch(int(part.N), func() (int, error) {
-		n, err := out.ReadFrom(part)
-		return int(n), err
-	})
-	return int64(n), err
 }
 
 func (w *watchedWriter) Flush() {

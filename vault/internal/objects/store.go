@@ -5,7 +5,6 @@ package objects
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -61,19 +60,6 @@ func (s *Store) Measure(id meta.ID) (length, allocated int64, err error) {
 		return 0, 0, failed("measure", id, err)
 	}
 	return stat.Size, stat.Blocks * 512, nil
-}
-
-// OpenAt opens an object for reading from an offset on.
-func (s *Store) OpenAt(id meta.ID, offset int64) (*os.File, error) {
-	fd, err := unix.Openat(s.folder, name(id), unix.O_RDONLY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return nil, failed("open", id, err)
-	}
-	file := os.NewFile(uintptr(fd), name(id))
-	if _, err := file.Seek(offset, io.SeekStart); err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	return file, nil
 }
 
 // Remove deletes an object if it exists.
