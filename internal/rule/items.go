@@ -95,21 +95,32 @@ func rename(m *machine, in []string) ([]value, error) {
 	return succeeded(nil)
 }
 
-// unlink takes a path, or objPath=PATH++++forceFlag= to go past the trash.
-func unlink(m *machine, in []string) ([]value, error) {
-	var given string
-	var force bool
-	for option := range strings.SplitSeq(in[0], "++++") {
-		switch name, setting, isSetting := strings.Cut(option, "="); {
+// unlinkOptions reads a path, or objPath=PATH++++forceFlag= to go past the trash. Anybody may put such
+// options in a name, so a plain path is taken whole, and a second path is refused.
+func unlinkOptions(argument string) (given string, force bool, _ error) {
+	if strings.HasPrefix(argument, "/") || !strings.Contains(argument, "=") {
+		return argument, false, nil
+	}
+	hasPath := false
+	for option := range strings.SplitSeq(argument, "++++") {
+		switch name, setting, _ := strings.Cut(option, "="); {
+		case name == "objPath" && hasPath:
+			return "", false, vault.Invalid.Errorf("objPath is given twice: pass a path that holds ++++ by itself")
 		case name == "objPath":
-			given = setting
+			given, hasPath = setting, true
 		case name == "forceFlag":
 			force = true
-		case given == "" && (!isSetting || strings.HasPrefix(option, "/")):
-			given = option
 		default:
-			return nil, vault.Invalid.Errorf("there is no option %.60q: use objPath and forceFlag", name)
+			return "", false, vault.Invalid.Errorf("there is no option %.60q: use objPath and forceFlag", name)
 		}
+	}
+	return given, force, nil
+}
+
+func unlink(m *machine, in []string) ([]value, error) {
+	given, force, err := unlinkOptions(in[0])
+	if err != nil {
+		return nil, err
 	}
 	at, _, err := m.dataObject(given)
 	switch {

@@ -45,7 +45,7 @@ const (
    foreach(*GenQOut) {
    msiGetValByKey(*GenQOut, "DATA_CHECKSUM", *chkSumS);
    msiDataObjChksum(*dataObject, *Flags, *chkSum);
-   writeLine("stdout", "Saved checksum for file *File is *chkSumS, new checksum is *chkSum");
+   writeLine("stdout ", "Saved checksum for file *File is *chkSumS, new checksum is *chkSum");
  }
 }
 INPUT *dataObject="/test1/home/test1/missing.txt", *Flags="forceChksum=true"
@@ -163,12 +163,12 @@ func TestARuleChangesItemsAndLosesNone(t *testing.T) {
 	v := newRuns(t)
 	olga := v.As("olga")
 	for source, want := range map[string]string{
-		`msiDataObjRename("/runs/a", "/runs/b", "0", *s)`: "exists",
-		`msiCollCreate("/runs/new/deep", "0", *s)`:        "not found",
-		`msiDataObjUnlink("objPath=/runs", *s)`:           "not a data object",
-		`msiDataObjUnlink("/runs/a++++replNum=1", *s)`:    `no option "replNum"`,
-		`msiDataObjUnlink("runs/a", *s)`:                  "does not start with a slash",
-		`writeLine("/runs/a", "text")`:                    "stdout or stderr",
+		`msiDataObjRename("/runs/a", "/runs/b", "0", *s)`:      "exists",
+		`msiCollCreate("/runs/new/deep", "0", *s)`:             "not found",
+		`msiDataObjUnlink("objPath=/runs", *s)`:                "not a data object",
+		`msiDataObjUnlink("objPath=/runs/a++++replNum=1", *s)`: `no option "replNum"`,
+		`msiDataObjUnlink("runs/a", *s)`:                       "does not start with a slash",
+		`writeLine("/runs/a", "text")`:                         "stdout or stderr",
 	} {
 		if got := outcome(t, olga, Request{Text: "r { " + source + " }"}); !strings.Contains(got, want) {
 			t.Errorf("%s: got %s, want %s", source, got, want)
@@ -184,6 +184,18 @@ func TestARuleChangesItemsAndLosesNone(t *testing.T) {
 		if got := namesIn(t, v, path); got != want {
 			t.Errorf("%s has %s, want %s", path, got, want)
 		}
+	}
+}
+
+func TestOptionsInANameDoNotTurnAnUnlinkOnAnotherFile(t *testing.T) {
+	v := newRuns(t)
+	const planted = "/inbox/x++++objPath=/runs/a++++forceFlag="
+	v.Put(planted, "1")
+	expect(t, v.Admin, `r { msiDataObjUnlink("objPath=`+planted+`", *s) }`,
+		"invalid: line 1: msiDataObjUnlink: objPath is given twice: pass a path that holds ++++ by itself")
+	expect(t, v.Admin, `r { msiDataObjUnlink("`+planted+`", *s) }`, "")
+	if got := namesIn(t, v, "/runs") + ", " + namesIn(t, v, "/tempZone/trash/home/admin"); got != "a b c, a++++forceFlag=" {
+		t.Errorf("got %s", got)
 	}
 }
 

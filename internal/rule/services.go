@@ -55,7 +55,7 @@ func toInteger(_ *machine, in []string) ([]value, error) {
 }
 
 func writeLine(m *machine, in []string) ([]value, error) {
-	stream := map[string]*strings.Builder{"stdout": &m.stdout, "stderr": &m.stderr}[in[0]]
+	stream := map[string]*strings.Builder{"stdout": &m.stdout, "stderr": &m.stderr}[strings.TrimSpace(in[0])]
 	if stream == nil {
 		return nil, vault.Invalid.Errorf("a rule writes to stdout or stderr, and not to %.60q", in[0])
 	}
