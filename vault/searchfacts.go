@@ -3,6 +3,7 @@ package vault
 import (
 	"iter"
 	"slices"
+	"strings"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
@@ -30,10 +31,13 @@ type Grant struct {
 	Right ticketauth.Right
 }
 
-// Zone returns the vault's zone, or "" to a ticket's holder.
-func (s *Search) Zone() string {
+// Zone returns the zone that a path is under, or else the vault's own. A ticket's holder gets "".
+func (s *Search) Zone(path string) string {
 	if s.call.ticket != nil {
 		return ""
+	}
+	if first, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/"); first != "" && s.call.Zone(first) != nil {
+		return first
 	}
 	return s.call.Settings().Zone
 }

@@ -34,7 +34,7 @@ type column struct {
 
 var columns = map[string]column{
 	"RESC_NAME": {constants, text, func(*row) string { return Resource }},
-	"ZONE_NAME": {constants, text, func(r *row) string { return r.Zone() }},
+	"ZONE_NAME": {zones, text, func(r *row) string { return r.Zone(r.collectionPath) }},
 
 	"COLL_ID":          {collections, number, func(r *row) string { return decimal(r.collection.ID) }},
 	"COLL_NAME":        {collections, text, func(r *row) string { return r.collectionPath }},

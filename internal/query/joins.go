@@ -14,6 +14,7 @@ type table uint8
 const (
 	constants table = iota
 	collections
+	zones
 	collectionAVUs
 	collectionGrants
 	objects

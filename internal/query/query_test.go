@@ -206,6 +206,20 @@ func TestEveryColumn(t *testing.T) {
 	}
 }
 
+func TestAnItemsZoneIsTheOneThatItIsUnder(t *testing.T) {
+	t.Parallel()
+	v := testvault.New(t)
+	v.Must(v.Admin.AddZone("lab", ""))
+	for _, path := range []string{"/lab/home/a", "/tempZone/b", "/runs/lab/c"} {
+		v.Put(path, "")
+	}
+	expect(t, v.Admin, map[string]string{
+		"select DATA_NAME, ZONE_NAME":              "a,lab | b,tempZone | c,tempZone",
+		"select DATA_NAME where ZONE_NAME = 'lab'": "a",
+		"select ZONE_NAME":                         "tempZone",
+	})
+}
+
 func TestEachNameOfAFileIsARowAndOtherKindsAreNone(t *testing.T) {
 	v := newSurvey(t)
 	_, err := v.Admin.Link(v.ID("/sea/a.dat"), v.ID("/seal"), "again")
