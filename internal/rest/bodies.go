@@ -124,11 +124,32 @@ func (*unknownElement) UnmarshalXML(_ *xml.Decoder, start xml.StartElement) erro
 	return fmt.Errorf("unknown element %q", start.Name.Local)
 }
 
-// scalar is a text for which JSON may have a number.
+type unknownAttribute struct{}
+
+// UnmarshalXMLAttr implements xml.UnmarshalerAttr. It lets namespaces, and their attributes, pass.
+func (*unknownAttribute) UnmarshalXMLAttr(attribute xml.Attr) error {
+	if attribute.Name.Space != "" || attribute.Name.Local == "xmlns" {
+		return nil
+	}
+	return fmt.Errorf("unknown attribute %q", attribute.Name.Local)
+}
+
+// scalar is a text for which JSON may have a number. A second value for it is refused, or the first would be lost.
 type scalar string
+
+// UnmarshalXML implements xml.Unmarshaler.
+func (s *scalar) UnmarshalXML(decoder *xml.Decoder, start xml.StartElement) error {
+	if *s != "" {
+		return fmt.Errorf("the element %q is given twice", start.Name.Local)
+	}
+	return decoder.DecodeElement((*string)(s), &start)
+}
 
 // UnmarshalJSON implements json.Unmarshaler.
 func (s *scalar) UnmarshalJSON(value []byte) error {
+	if *s != "" {
+		return fmt.Errorf("a field is given twice, first as %.40q", *s)
+	}
 	if json.Unmarshal(value, new(float64)) == nil && string(value) != "null" {
 		*s = scalar(value)
 		return nil

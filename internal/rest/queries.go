@@ -23,6 +23,8 @@ type selection struct {
 	strict
 	Aggregate scalar `json:"aggregate_type" xml:"aggregate_type,attr"`
 	Column    scalar `json:"value" xml:",chardata"`
+
+	Mistyped unknownAttribute `json:"-" xml:",any,attr"`
 }
 
 type condition struct {
