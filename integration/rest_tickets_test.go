@@ -124,3 +124,13 @@ func manualOnGroups(c restClient) {
 	c.gets("DELETE /user_group/lab", done)
 	c.gets("DELETE /user_group/lab", failed("INVALID_GROUP"))
 }
+
+func TestRestAddsNoAVUOfARequestThatPassesALimit(t *testing.T) {
+	s := newRestSite(t)
+	ticket := s.Ticket("/shared", "--mode", "write", "--max-bytes", "9")
+	url := s.api + "/collection/shared/metadata?ticket=" + ticket
+	s.Want(http.StatusInsufficientStorage, http.MethodPut, url, `{"metadataEntries": [{"attribute": "a", "value": "b"}, {"attribute": "colour", "value": "red"}]}`)
+	s.AwaitCounts(ticket, rig.Counts{})
+	s.Want(http.StatusOK, http.MethodPut, url, colourIsRed)
+	s.AwaitCounts(ticket, rig.Counts{Bytes: 9})
+}

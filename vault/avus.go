@@ -1,12 +1,15 @@
 package vault
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
 )
+
+var errSameAVU = Exists.Errorf("the item already has that attribute with that value and unit")
 
 // AVU is an attribute with its value and unit. An item may have several of one attribute, and no two alike.
 // They are the records that Attributes shows too.
@@ -56,11 +59,33 @@ func (c *call) avus(n *meta.Node) []AVU {
 // AddAVU gives an item an AVU. It is Exists if the item has that very one.
 func (v *View) AddAVU(id ID, avu AVU) error {
 	return editAttributes(v.grow, id, func(c *call, all []meta.Attribute) ([]meta.Attribute, error) {
-		if slices.ContainsFunc(all, avu.is) {
-			return nil, Exists.Errorf("the item already has that attribute with that value and unit")
+		if err := avu.checkJoins(all); err != nil {
+			return nil, err
 		}
 		return c.putAttribute(all, len(all), avu)
 	})
+}
+
+// AddAVUs adds those AVUs that the item can take, and says for each why not. If they would pass a
+// ticket's limit, it adds none.
+func (v *View) AddAVUs(id ID, avus []AVU) (faults []error, err error) {
+	faults = make([]error, len(avus))
+	return faults, editAttributes(v.grow, id, func(c *call, all []meta.Attribute) (_ []meta.Attribute, err error) {
+		for i := 0; err == nil && i < len(avus); i++ {
+			if faults[i] = avus[i].checkJoins(all); faults[i] == nil {
+				all, err = c.putAttribute(all, len(all), avus[i])
+			}
+		}
+		return all, err
+	})
+}
+
+// checkJoins says why an item with these attributes cannot take the AVU too.
+func (avu AVU) checkJoins(all []meta.Attribute) error {
+	if slices.ContainsFunc(all, avu.is) {
+		return errSameAVU
+	}
+	return cmp.Or(avu.check(), checkAttributesFit(append(all, meta.Attribute{Name: avu.Attribute, Value: []byte(avu.Value), Unit: avu.Unit})))
 }
 
 // RemoveAVU takes an AVU from an item. It is NoAttribute unless attribute, value and unit all match.

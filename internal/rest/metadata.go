@@ -2,6 +2,8 @@ package rest
 
 import (
 	"encoding/xml"
+	"errors"
+	"slices"
 	"strings"
 
 	"ticketfs/ticketauth"
@@ -62,28 +64,45 @@ func (r *request) showMetadata() (metadataListing, error) {
 }
 
 func (r *request) addMetadata(in metadataListing) (metadataResults, error) {
-	return r.changeMetadata(in.Entries, r.View.AddAVU)
+	return r.changeMetadata(in.Entries, r.View.AddAVUs)
 }
 
 func (r *request) removeMetadata(in metadataListing) (metadataResults, error) {
-	return r.changeMetadata(in.Entries, r.View.RemoveAVU)
+	return r.changeMetadata(in.Entries, func(id vault.ID, avus []vault.AVU) (faults []error, _ error) {
+		for _, avu := range avus {
+			err := r.View.RemoveAVU(id, avu)
+			if err != nil && !errors.Is(err, vault.NoAttribute) {
+				return nil, err
+			}
+			faults = append(faults, err)
+		}
+		return faults, nil
+	})
 }
 
-// changeMetadata gives each entry its own result. Only a refusal or a failure ends the whole request.
-func (r *request) changeMetadata(entries []metadataEntry, change func(vault.ID, vault.AVU) error) (metadataResults, error) {
+// changeMetadata gives each entry its own result. Only a refusal, a ticket's limit or a failure ends the whole request.
+func (r *request) changeMetadata(entries []metadataEntry, change func(vault.ID, []vault.AVU) ([]error, error)) (metadataResults, error) {
 	if len(entries) == 0 {
 		return nil, vault.Invalid.Errorf("the body has no metadataEntries")
 	}
-	found, findErr := r.Find(r.Names)
-	if findErr == nil {
-		findErr = r.View.Require("change metadata", ticketauth.Write, found.ID)
+	var avus []vault.AVU
+	for _, entry := range entries {
+		avus = append(avus, vault.AVU{Attribute: string(entry.Attribute), Value: string(entry.Value), Unit: string(entry.Unit)})
+	}
+	var faults []error
+	found, err := r.Find(r.Names)
+	if err == nil {
+		err = r.View.Require("change metadata", ticketauth.Write, found.ID)
+	}
+	if err == nil {
+		faults, err = change(found.ID, avus)
+	}
+	if err != nil {
+		faults = slices.Repeat([]error{err}, len(avus))
 	}
 	var results metadataResults
-	for _, entry := range entries {
-		avu, err := vault.AVU{Attribute: string(entry.Attribute), Value: string(entry.Value), Unit: string(entry.Unit)}, findErr
-		if err == nil {
-			err = change(found.ID, avu)
-		}
+	for i, avu := range avus {
+		err := faults[i]
 		result := metadataResult{Status: "OK", Attribute: avu.Attribute, Value: avu.Value, Unit: avu.Unit}
 		if err != nil {
 			if result.Status, result.Message = resultStatuses[vault.KindOf(err)], err.Error(); result.Status == "" {
@@ -96,12 +115,11 @@ func (r *request) changeMetadata(entries []metadataEntry, change func(vault.ID, 
 }
 
 var resultStatuses = map[vault.Kind]string{
-	vault.NoAttribute:  "OK", // As with every other deletion, it is enough that the thing is gone.
-	vault.Exists:       "DUPLICATE_AVU",
-	vault.NotFound:     "MISSING_METADATA_TARGET",
-	vault.Invalid:      "OTHER_ERROR",
-	vault.NameTooLong:  "OTHER_ERROR",
-	vault.TooLarge:     "OTHER_ERROR",
-	vault.LimitReached: "OTHER_ERROR",
-	vault.NoSpace:      "OTHER_ERROR",
+	vault.NoAttribute: "OK", // As with every other deletion, it is enough that the thing is gone.
+	vault.Exists:      "DUPLICATE_AVU",
+	vault.NotFound:    "MISSING_METADATA_TARGET",
+	vault.Invalid:     "OTHER_ERROR",
+	vault.NameTooLong: "OTHER_ERROR",
+	vault.TooLarge:    "OTHER_ERROR",
+	vault.NoSpace:     "OTHER_ERROR",
 }
