@@ -145,3 +145,23 @@ func TestBehindAProxyEveryURLKeepsItsPrefix(t *testing.T) {
 	s.Want(201, "MOVE", link+"/a.txt", "", "Destination: "+s.URL+public+"/moved")
 	s.Holds("/shared/moved", "alpha")
 }
+
+func TestACopyWhosePropertiesDoNotFitSpendsNoUse(t *testing.T) {
+	s := rig.NewSite(t)
+	s.Want(207, "PROPPATCH", s.URL+"/dav/shared/sub/b.txt", setColour(strings.Repeat("x", 100)), s.Owner("alice", "/shared/sub/b.txt"))
+	ticket, link := s.Share("/shared", "--mode", "write", "--max-bytes", "100")
+	s.Want(507, "COPY", link+"/sub", "", "Destination: "+link+"/copy")
+	rig.Same(t, "counts after the refusal", s.Counts(ticket), rig.Counts{})
+}
+
+func TestAHolderIsNotToldWhoElseHasALock(t *testing.T) {
+	s := rig.NewSite(t)
+	_, above := s.Share("/shared", "--mode", "write")
+	_, beneath := s.Share("/shared/sub")
+	signed := `<lockinfo xmlns="DAV:"><lockscope><exclusive/></lockscope><locktype><write/></locktype><owner>carol</owner></lockinfo>`
+	rig.Has(t, s.Want(200, "LOCK", above, signed).Body, ">carol<")
+	rig.Has(t, s.Want(207, "PROPFIND", s.URL+"/dav/shared", "", s.Owner("alice", "/shared")).Body, ">carol<")
+	seen := s.Want(207, "PROPFIND", beneath, "").Body
+	rig.Has(t, seen, "activelock")
+	rig.Lacks(t, seen, "carol")
+}

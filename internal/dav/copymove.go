@@ -182,10 +182,17 @@ func (r *relocation) afford(deep bool) error {
 		if cost.Files+cost.Collections > maxCopied {
 			return vault.TooLarge.Errorf("one COPY may make %d items", maxCopied)
 		}
-		return nil
+		if !item.HasAttributes {
+			return nil
+		}
+		avus, err := r.View.AVUs(item.ID)
+		for _, avu := range avus {
+			cost.Bytes += int64(len(avu.Attribute) + len(avu.Value) + len(avu.Unit))
+		}
+		return err
 	}
 	err := count(nil, vault.Entry{Attr: r.source})
-	if deep && r.source.IsCollection() {
+	if err == nil && deep && r.source.IsCollection() {
 		err = r.Walk(r.source.ID, nil, count)
 	}
 	return cmp.Or(err, r.View.Afford("copy", r.source.ID, cost))

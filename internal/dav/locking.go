@@ -63,7 +63,8 @@ func (r *request) discoverLocks(names []string, lineage []vault.ID, locks []lock
 			depth = "infinity"
 		}
 		active := element("activelock", element("locktype", element("write")), element("lockscope", element(scope)), value("depth", depth))
-		if l.owner != nil {
+		// Clients put a user's name there, and a ticket's holder learns nothing about the vault's people.
+		if l.owner != nil && (r.Who.Ticket == 0 || l.holder == r.holder()) {
 			active.Children = append(active.Children, *l.owner)
 		}
 		active.Children = append(active.Children,
