@@ -19,6 +19,8 @@ const (
 type remoteSystem struct {
 	name        string
 	read, write string
+	// put starts the command that copies there without a mount, if there is one.
+	put string
 	// foreground is set for a program that stays. Its mount is ready when it appears.
 	foreground bool
 }
@@ -67,11 +69,12 @@ func (b *bench) remoteSystems() []remoteSystem {
 			// The listener is open a moment before the daemon has taken it.
 			link := b.sh(fmt.Sprintf(`for i in {1..100}; do ticketfs ticket link %s | grep -F %s && exit; sleep 0.05; done; false`, ticket, address))
 			if proxy := b.delayed(address); b.err == nil {
-				return "ticketfs mount '" + proxy.Via(link) + "' mnt"
+				return "--vault '" + proxy.Via(link) + "'"
 			}
 			return ""
 		}
-		return remoteSystem{name: name, read: link(read), write: link(write)}
+		toWrite := link(write)
+		return remoteSystem{name: name, read: "ticketfs mount mnt " + link(read), write: "ticketfs mount mnt " + toWrite, put: "ticketfs put " + toWrite}
 	}
 	dav, _ := b.serve("rclone serve webdav plain --addr $ADDRESS")
 	davProxy, sftpProxy := b.delayed(dav), b.delayed(b.serveSFTP())
@@ -117,7 +120,9 @@ func remoteSuite(b *bench) error {
 		ticketfs init; ticketfs put plain/data /data; ticketfs mkdir /in`)
 	systems := b.remoteSystems()
 	var times table
+	var puts []float64
 	for round := 0; round < b.rounds && b.err == nil; round++ {
+		puts = append(puts, b.time(fmt.Sprintf("%s plain/data/net put-%d", systems[len(systems)-1].put, round)))
 		for _, s := range inTurn(systems, round) {
 			b.settle()
 			row := func(name, mount, script, check string) {
@@ -133,6 +138,7 @@ func remoteSuite(b *bench) error {
 	}
 	if b.err == nil {
 		times.print("Remote mount, 10 ms round trip, seconds", "ticketfs", "sshfs", "rclone")
+		fmt.Printf("\n`ticketfs put` copies the same tree in, over TLS, in %.2f s.\n", median(puts))
 	}
 	return nil
 }
