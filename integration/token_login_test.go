@@ -74,3 +74,27 @@ func TestATokenOpensEveryWayInAndShowsNowhere(t *testing.T) {
 	rig.Same(t, "the audit has the token", strings.Contains(audit, signature), false)
 	rig.Same(t, "the files that have the token", c.Sh(`grep -rlF -D skip -e "$@" || [ $? = 1 ]`, append([]string{signature}, places...)...), "")
 }
+
+func TestANewLoginEndsTheLastOfAnyUserOrScope(t *testing.T) {
+	t.Parallel()
+	c := newCampus(t)
+	c.OK("user", "grant", "alice#a", "issue:sso")
+	rig.Output(t, c.over("TICKETFS_PASSWORD=bob#a", "login", "--user", "bob#a"))
+	rig.Output(t, c.over("TICKETFS_PASSWORD=alice#campus", "login", "--user", "alice#a", "--no-sso"))
+	rig.Output(t, c.over("TICKETFS_PASSWORD=alice#campus", "login", "--user", "alice#a"))
+	c.OK("logout", "--vault", c.url)
+	rig.Same(t, "the tokens", c.OK("token", "ls"), "")
+}
+
+func TestASavedLoginThatDoesNotHoldStandsInNobodysWay(t *testing.T) {
+	t.Parallel()
+	c := newCampus(t)
+	c.OK("user", "grant", "alice#a", "issue:sso")
+	rig.Output(t, c.over("TICKETFS_PASSWORD=alice#campus", "login", "--user", "alice#a"))
+	c.Fails(2, "a password is needed", "ls", "--vault", c.url, "--user", "alice#apart")
+
+	c.OK("token", "revoke-all", "alice#a")
+	c.Fails(2, "a password is needed", "ls", "--vault", c.url, "--user", "alice#b")
+	c.OK("ls", "--vault", c.url, "--ticket", c.Ticket("/b"))
+	c.Fails(3, "log in again", "ls", "--vault", c.url)
+}

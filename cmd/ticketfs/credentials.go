@@ -1,14 +1,15 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"ticketfs/internal/human"
 	"ticketfs/internal/logins"
+	"ticketfs/internal/wire"
 	"ticketfs/ticketauth"
 	"ticketfs/vault"
 )
@@ -73,10 +74,20 @@ func (t target) savedToken() (string, error) {
 	name, _, _ := strings.Cut(t.Login.User, "#")
 	covered := name == "" || (name == saved.Claims.User && saved.Claims.Bounds.IsSSO())
 	dispensable := name != "" || len(t.Login.Ticket) > 0
-	if !covered || (dispensable && !time.Now().Before(saved.Claims.Expires())) {
+	if !covered || (dispensable && t.refuses(saved.Token)) {
 		return "", nil
 	}
 	return saved.Token, nil
+}
+
+// refuses asks the server, which alone knows whether a token has ended, and which zones it holds in.
+func (t target) refuses(token string) bool {
+	t.Login = &wire.LoginRequest{User: t.Login.User, Token: []byte(token)}
+	client, err := t.connect()
+	if err == nil {
+		client.Close()
+	}
+	return errors.Is(err, vault.Denied)
 }
 
 // secretFromFile reads the one line of the file that a flag names.

@@ -53,13 +53,25 @@ func logIn(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	if err := (logins.Login{Server: server, Token: issued.Text, Claims: token.Claims}).Save(); err != nil {
+	if err := replaceLogin(t, logins.Login{Server: server, Token: issued.Text, Claims: token.Claims}); err != nil {
 		return err
 	}
 	warnIfCut(issued)
 	say("Logged in to %s as %s, until %s.", server, token.issuer, human.Time(token.Expires()))
 	if in.Bool("json") {
 		return printJSON(token)
+	}
+	return nil
+}
+
+// replaceLogin also revokes a last login of another user or scope, which no logout could reach afterwards.
+func replaceLogin(t target, login logins.Login) error {
+	last, _ := logins.Find(login.Server) // A damaged one has no token to revoke.
+	if err := login.Save(); err != nil || last == nil || login.Claims.Replaces(last.Claims) {
+		return err
+	}
+	if err := revokeSaved(t, last); err != nil {
+		warn("the last login's token stays valid until it expires or `ticketfs token revoke %s` ends it: %v", last.Claims.ID, err)
 	}
 	return nil
 }
@@ -122,7 +134,7 @@ func logOut(in *invocation) error {
 }
 
 func revokeSaved(t target, saved *logins.Login) error {
-	t.Login.Token = []byte(saved.Token)
+	t.Login = &wire.LoginRequest{Token: []byte(saved.Token)}
 	client, err := t.connect()
 	if err == nil {
 		defer client.Close()
