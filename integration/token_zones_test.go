@@ -79,3 +79,19 @@ func TestZonesAndMembersAreCheckedAsTheyAreAdded(t *testing.T) {
 	c.refuses("alice#campus", "alice#a", "wrong user name or password")
 	c.Fails(3, "issuer is disabled", "ls", "--ticket", ticket)
 }
+
+func TestATokenForOneZoneManagesNoTokensOfAnother(t *testing.T) {
+	t.Parallel()
+	c := newCampus(t)
+	inA, inB := c.issue("alice#a", "--no-sso"), c.issue("alice#b", "--no-sso")
+	byA := []string{"--token-file", c.tokenFile(inA)}
+	rig.Same(t, "the tokens listed", len(rig.JSON[[]tokenClaims](c.Vault, append([]string{"token", "ls"}, byA...)...)), 1)
+	c.Fails(4, "no such token", append([]string{"token", "revoke", c.claims(inB).ID}, byA...)...)
+	c.OK(append([]string{"token", "revoke-all", "alice#b"}, byA...)...)
+	c.OK(append([]string{"token", "revoke-all"}, byA...)...)
+	c.refuses(inA, "alice#a", "revoked")
+	c.admits(inB, "alice#b")
+
+	c.OK("token", "revoke-all", "--as", "alice#a")
+	c.refuses(inB, "alice#b", "revoked")
+}

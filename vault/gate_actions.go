@@ -55,6 +55,16 @@ func (c *call) isPerson(id ticketauth.Principal) bool {
 	return c.requireLogin() == nil && personOf(c.Tx, c.Account(c.who.User)).ID == id
 }
 
+// managesToken reports whether the caller may list and revoke a token. A login by a token for one zone
+// reaches only the tokens that hold in that zone.
+func (c *call) managesToken(t *meta.Token) bool {
+	if c.isAdmin() {
+		return true
+	}
+	everyZone := c.view.token == nil || c.view.token.Claims.Bounds.IsSSO()
+	return c.isPerson(t.Person) && (everyZone || t.Claims.Admits(subjectOf(c.Tx, c.Account(c.who.User))))
+}
+
 // seesACL reports whether the caller may know who made n, and who has access to it.
 func (c *call) seesACL(n *meta.Node) bool { return c.ticket == nil && c.right(n) >= ticketauth.Read }
 

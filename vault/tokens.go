@@ -28,13 +28,10 @@ func (c *call) tokensOf(user *meta.Account) []*meta.Token {
 	})
 }
 
-// endTokensOf returns how many it has ended.
-func (c *call) endTokensOf(user *meta.Account) int {
-	tokens := c.tokensOf(user)
-	for _, t := range tokens {
+func (c *call) endTokensOf(user *meta.Account) {
+	for _, t := range c.tokensOf(user) {
 		c.RemoveToken(t.ID)
 	}
-	return len(tokens)
 }
 
 // onToken runs body on the token that is given whole, or on one of the caller's that is given by its id.
@@ -66,7 +63,7 @@ func (c *call) findToken(name string) (*meta.Token, error) {
 		return nil, err
 	}
 	t := c.Token(parseTokenID(name))
-	if t == nil || (!c.isAdmin() && !c.isPerson(t.Person)) {
+	if t == nil || !c.managesToken(t) {
 		return nil, errNoToken
 	}
 	return t, nil
@@ -98,10 +95,15 @@ func (v *View) RevokeTokens(name string) (count int, err error) {
 		if name != "" {
 			user, err = c.selfOrAnyUser(name)
 		}
-		if err == nil {
-			c.act.detail, count = c.nameOf(user), c.endTokensOf(user)
+		if err != nil {
+			return err
 		}
-		return err
+		tokens := slices.DeleteFunc(c.tokensOf(user), func(t *meta.Token) bool { return !c.managesToken(t) })
+		for _, t := range tokens {
+			c.RemoveToken(t.ID)
+		}
+		c.act.detail, count = c.nameOf(user), len(tokens)
+		return nil
 	})
 	return count, err
 }
@@ -117,7 +119,7 @@ func (v *View) Tokens() (tokens []Token, err error) {
 			visible = slices.Values(c.TokensOf(personOf(c.Tx, c.Account(c.who.User)).ID))
 		}
 		for t := range visible {
-			if c.now.Before(t.Claims.Expires()) {
+			if c.now.Before(t.Claims.Expires()) && c.managesToken(t) {
 				tokens = append(tokens, c.describeToken(t))
 			}
 		}
