@@ -1,9 +1,11 @@
 package integration
 
 import (
+	"fmt"
 	"os"
 	"syscall"
 	"testing"
+	"time"
 
 	"ticketfs/integration/internal/rig"
 )
@@ -44,14 +46,39 @@ func TestEndingATokenEndsItsMountsAndCachedPages(t *testing.T) {
 func TestATokensExpiryEndsItsMountsAndCachedPages(t *testing.T) {
 	t.Parallel()
 	c := newCampus(t)
-	token := c.tokenFile(c.issue("bob#a", "--expires", "8s"))
-	var files []*os.File
-	for _, dir := range []string{c.Mount("--token-file", token), c.Mount(c.url, "--token-file", token)} {
-		file := rig.Holding(t, dir+"/a/home/bob/mine", os.O_RDONLY)
-		rig.Must(t, readFirstByte(file))
+	// If the token expires before its mounts are up, the machine is slow, and gets a longer one.
+	for life := 2 * time.Second; ; life *= 2 {
+		token := rig.JSON[postedToken](c.Vault, "token", "issue", "--as", "bob#a", "--expires", fmt.Sprintf("%.0fs", life.Seconds()))
+		expires := time.Unix(token.ExpiresAt, 0)
+		files, err := c.readOnBothMounts(token.Token)
+		if err != nil && !time.Now().Before(expires) && life < time.Minute {
+			continue
+		}
+		rig.Must(t, err)
+		time.Sleep(time.Until(expires))
+		for _, file := range files {
+			rig.Eventually(t, func() error { return rig.FailedWith(readFirstByte(file), syscall.EACCES) })
+		}
+		return
+	}
+}
+
+// readOnBothMounts returns bob's file, open and cached, on a local mount and a remote one.
+func (c campus) readOnBothMounts(token string) (files []*os.File, err error) {
+	for _, place := range []string{c.Dir, c.url} {
+		dir := c.Folder()
+		if result := rig.Run(c.t, c.Command("mount", dir, "--vault", place, "--token-file", c.tokenFile(token))); result != (rig.Result{}) {
+			return nil, fmt.Errorf("mount %s: %+v", place, result)
+		}
+		file, err := os.Open(dir + "/a/home/bob/mine")
+		if err != nil {
+			return nil, err
+		}
+		c.t.Cleanup(func() { _ = file.Close() })
+		if err := readFirstByte(file); err != nil {
+			return nil, err
+		}
 		files = append(files, file)
 	}
-	for _, file := range files {
-		rig.Eventually(t, func() error { return rig.FailedWith(readFirstByte(file), syscall.EACCES) })
-	}
+	return files, nil
 }
