@@ -57,6 +57,7 @@ func TestATokenOpensEveryWayInAndShowsNowhere(t *testing.T) {
 	c.request("GET", rest+"/fileContents/a/home/bob/new", bearer, "").expect(t, http.StatusOK, "sent")
 	c.request("GET", rest+"/user/bob,a", bearer, "").expect(t, http.StatusOK, "<zone>a</zone>")
 
+	c.request("GET", rest+"/user/"+token, bearer, "").expect(t, http.StatusForbidden, "needs an admin")
 	c.Fails(2, "takes the name of a file", "ls", "--token-file", token)
 	c.Fails(2, "does not hold a whole token", "ls", "--token-file", c.tokenFile("password"))
 	c.Fails(2, "give only one", "ls", "--token-file", c.tokenFile(token), "--as", "admin")

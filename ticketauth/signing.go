@@ -87,7 +87,12 @@ func Verify(token string, keysOf func(zone string) Keys, now time.Time) (Claims,
 }
 
 // Both the header and the claims are JSON objects, which start with these letters in Base64.
-var tokenShape = regexp.MustCompile(`^\s*eyJ[\w-]+\.eyJ[\w-]+\.[\w-]*\s*$`)
+const tokenPattern = `eyJ[\w-]+\.eyJ[\w-]+\.[\w-]*`
+
+var tokenShape, tokenWithin = regexp.MustCompile(`^\s*` + tokenPattern + `\s*$`), regexp.MustCompile(tokenPattern)
+
+// HideTokens is for text that will be recorded, in which a caller may have put a token by mistake.
+func HideTokens(text string) string { return tokenWithin.ReplaceAllLiteralString(text, "[a token]") }
 
 // IsToken tells a token, valid or not, from a password, an id or a path.
 func IsToken(text string) bool { return tokenShape.MatchString(text) }

@@ -119,7 +119,7 @@ func (c *call) issuerMaySee(item *meta.Node) bool {
 
 // clip shortens a text to what a row keeps. The end of a path says the most.
 func clip(text string) string {
-	if len(text) <= maxAuditText {
+	if text = ticketauth.HideTokens(text); len(text) <= maxAuditText {
 		return text
 	}
 	return "…" + strings.ToValidUTF8(text[len(text)-maxAuditText:], "")
