@@ -130,11 +130,22 @@ func (c *call) dropAttribute(all []meta.Attribute, i int) ([]meta.Attribute, err
 func attributeSize(a meta.Attribute) int64 { return int64(len(a.Name) + len(a.Value) + len(a.Unit)) }
 
 func checkAttributesFit(all []meta.Attribute) error {
-	var total, names int64
+	var room attributeRoom
 	for _, a := range all {
-		total, names = total+attributeSize(a), names+int64(len("user.\x00")+len(a.Name))
+		room = room.with(a)
 	}
-	if total > maxAttributeBytes || names > maxAttributeNames {
+	return room.check()
+}
+
+// attributeRoom is what an item's attributes take, in bytes.
+type attributeRoom struct{ total, names int64 }
+
+func (room attributeRoom) with(a meta.Attribute) attributeRoom {
+	return attributeRoom{room.total + attributeSize(a), room.names + int64(len("user.\x00")+len(a.Name))}
+}
+
+func (room attributeRoom) check() error {
+	if room.total > maxAttributeBytes || room.names > maxAttributeNames {
 		return NoSpace.Errorf("an item's attributes may have %d bytes, and their names %d", maxAttributeBytes, maxAttributeNames)
 	}
 	return nil

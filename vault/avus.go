@@ -59,33 +59,35 @@ func (c *call) avus(n *meta.Node) []AVU {
 // AddAVU gives an item an AVU. It is Exists if the item has that very one.
 func (v *View) AddAVU(id ID, avu AVU) error {
 	return editAttributes(v.grow, id, func(c *call, all []meta.Attribute) ([]meta.Attribute, error) {
-		if err := avu.checkJoins(all); err != nil {
-			return nil, err
+		if slices.ContainsFunc(all, avu.is) {
+			return nil, errSameAVU
 		}
 		return c.putAttribute(all, len(all), avu)
 	})
 }
 
 // AddAVUs adds those AVUs that the item can take, and says for each why not. If they would pass a
-// ticket's limit, it adds none.
+// ticket's limit, it adds none. It looks at each AVU once, since other writers wait meanwhile.
 func (v *View) AddAVUs(id ID, avus []AVU) (faults []error, err error) {
 	faults = make([]error, len(avus))
-	return faults, editAttributes(v.grow, id, func(c *call, all []meta.Attribute) (_ []meta.Attribute, err error) {
-		for i := 0; err == nil && i < len(avus); i++ {
-			if faults[i] = avus[i].checkJoins(all); faults[i] == nil {
-				all, err = c.putAttribute(all, len(all), avus[i])
+	return faults, editAttributes(v.grow, id, func(c *call, all []meta.Attribute) ([]meta.Attribute, error) {
+		has, room := map[AVU]bool{}, attributeRoom{}
+		for _, a := range all {
+			has[AVU{a.Name, string(a.Value), a.Unit}], room = true, room.with(a)
+		}
+		for i, avu := range avus {
+			a := meta.Attribute{Name: avu.Attribute, Value: []byte(avu.Value), Unit: avu.Unit}
+			if has[avu] {
+				faults[i] = errSameAVU
+			} else if faults[i] = cmp.Or(avu.check(), room.with(a).check()); faults[i] == nil {
+				if err := c.chargeAttribute(&a, attributeSize(a)); err != nil {
+					return nil, err
+				}
+				all, has[avu], room = append(all, a), true, room.with(a)
 			}
 		}
-		return all, err
+		return all, nil
 	})
-}
-
-// checkJoins says why an item with these attributes cannot take the AVU too.
-func (avu AVU) checkJoins(all []meta.Attribute) error {
-	if slices.ContainsFunc(all, avu.is) {
-		return errSameAVU
-	}
-	return cmp.Or(avu.check(), checkAttributesFit(append(all, meta.Attribute{Name: avu.Attribute, Value: []byte(avu.Value), Unit: avu.Unit})))
 }
 
 // RemoveAVU takes an AVU from an item. It is NoAttribute unless attribute, value and unit all match.
