@@ -34,7 +34,7 @@ func run() error {
 	binary := flag.String("binary", "bin/ticketfs", "the ticketfs to measure")
 	parent := flag.String("dir", "/dev/shm", "where to work: a tmpfs with 6 GiB free")
 	only := flag.String("only", "", "run only these suites: local,remote,http,streams,scale")
-	rounds := flag.Int("rounds", 3, "how many times to measure each row")
+	rounds := flag.Int("rounds", 5, "how many times to measure each row")
 	flag.Parse()
 
 	for _, program := range []string{"bindfs", "sshfs", "rclone", "curl", sftpServer} {
@@ -52,7 +52,7 @@ func run() error {
 	}
 	// Ctrl-C ends the program under way, and the suite then fails and cleans up.
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt, syscall.SIGTERM)
-	fmt.Printf("%d cores, %s; medians of %d rounds.\n", runtime.NumCPU(), runtime.Version(), *rounds)
+	fmt.Printf("%d cores, %s; medians of %d rounds, or %d for remote mounts.\n", runtime.NumCPU(), runtime.Version(), *rounds, min(*rounds, remoteRounds))
 	for _, s := range suites {
 		if *only != "" && !slices.Contains(strings.Split(*only, ","), s.name) {
 			continue

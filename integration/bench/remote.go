@@ -11,8 +11,10 @@ import (
 )
 
 const (
-	roundTrip  = 10 * time.Millisecond
-	sftpServer = "/usr/lib/openssh/sftp-server"
+	roundTrip = 10 * time.Millisecond
+	// remoteRounds is few, because the peers take over a minute for each.
+	remoteRounds = 3
+	sftpServer   = "/usr/lib/openssh/sftp-server"
 )
 
 // remoteSystem mounts on mnt: the data with read, and a folder to write in with write.
@@ -121,7 +123,7 @@ func remoteSuite(b *bench) error {
 	systems := b.remoteSystems()
 	var times table
 	var puts []float64
-	for round := 0; round < b.rounds && b.err == nil; round++ {
+	for round := 0; round < min(b.rounds, remoteRounds) && b.err == nil; round++ {
 		puts = append(puts, b.time(fmt.Sprintf("%s plain/data/net put-%d", systems[len(systems)-1].put, round)))
 		for _, s := range inTurn(systems, round) {
 			b.settle()

@@ -15,7 +15,7 @@ import (
 )
 
 // chunkSize is all that a download holds in memory, and how often its access is checked.
-const chunkSize = 256 << 10
+const chunkSize = 512 << 10
 
 var chunks = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 
