@@ -32,6 +32,8 @@ func openChromium(t *testing.T) *tab {
 	for _, flag := range strings.Fields("headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync disable-dev-shm-usage") {
 		options = append(options, chromedp.Flag(flag, true))
 	}
+	// In the C locale, Chromium cannot open a file whose name is not ASCII.
+	options = append(options, chromedp.Env("LC_ALL=C.UTF-8"))
 	downloads := rig.TempDir(t)
 	ctx, giveUp := context.WithTimeout(context.Background(), 10*rig.Patience)
 	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
