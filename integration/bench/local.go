@@ -12,13 +12,15 @@ const (
 	findAll = `find mnt/src -ls >/dev/null`
 	readAll = `find mnt/src -type f -print0 | xargs -0 cat >/dev/null`
 	readBig = `dd if=mnt/big of=/dev/null bs=1M status=none`
+	// widenReadAhead gives a peer what ticketfs gives itself, which only root can.
+	widenReadAhead = `if ((EUID == 0)); then echo 1024 >/sys/class/bdi/$(mountpoint -d mnt)/read_ahead_kb; fi`
 )
 
 var localSystems = []localSystem{
 	{name: "no FUSE", create: `mkdir plain`, mount: `rmdir mnt; mv plain mnt`, unmount: `mv mnt plain; mkdir mnt`},
 	{
 		name: "bindfs", create: `mkdir plain`, unmount: `fusermount3 -u mnt`,
-		mount: `bindfs --multithreaded -o big_writes,kernel_cache,attr_timeout=3600,entry_timeout=3600 plain mnt`,
+		mount: `bindfs --multithreaded -o big_writes,kernel_cache,attr_timeout=3600,entry_timeout=3600 plain mnt; ` + widenReadAhead,
 	},
 	{
 		name: "ticketfs", mount: `ticketfs mount --ticket-file ticket mnt`, settle: `ticketfs fsck --verify`,

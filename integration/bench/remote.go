@@ -21,6 +21,8 @@ const (
 type remoteSystem struct {
 	name        string
 	read, write string
+	// tune runs before a large read. rclone has none: a wider read-ahead makes it twenty times slower.
+	tune string
 	// put starts the command that copies there without a mount, if there is one.
 	put string
 	// foreground is set for a program that stays. Its mount is ready when it appears.
@@ -92,7 +94,7 @@ func (b *bench) remoteSystems() []remoteSystem {
 		return fmt.Sprintf("rclone mount :webdav:%s mnt --webdav-url http://%s --dir-cache-time 1h --attr-timeout 1h --buffer-size 64M --vfs-read-chunk-size 0", dir, davProxy.Addr())
 	}
 	return []remoteSystem{
-		{name: "sshfs", read: sshfs("data"), write: sshfs("in"), foreground: true},
+		{name: "sshfs", read: sshfs("data"), write: sshfs("in"), tune: widenReadAhead, foreground: true},
 		{name: "rclone", read: rclone("data"), write: rclone("in"), foreground: true},
 		ticketfs("ticketfs", ""),
 		ticketfs("ticketfs, TLS", " --tls"),
@@ -133,7 +135,7 @@ func remoteSuite(b *bench) error {
 			row("`find -ls` of Go's `src/net`", s.read, `find mnt/net -ls >found`, `[ $(wc -l <found) = $(find plain/data/net | wc -l) ]`)
 			row("read every file of it", s.read, `find mnt/net -type f -print0 | xargs -0 cat | wc -c >found`,
 				`[ $(<found) = $(find plain/data/net -type f -print0 | xargs -0 cat | wc -c) ]`)
-			row("read 256 MiB", s.read, readBig, `cmp -n 1M mnt/big plain/data/big`)
+			row("read 256 MiB", s.read, s.tune+"\n"+readBig, `cmp -n 1M mnt/big plain/data/big`)
 			copied := fmt.Sprintf("net-%d-%d", round, slices.Index(systems, s))
 			row("copy that tree in", s.write, `cp -r plain/data/net mnt/`+copied, `cmp plain/data/net/writev_unix.go mnt/`+copied+`/writev_unix.go`)
 		}

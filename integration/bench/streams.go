@@ -85,7 +85,7 @@ func streamSuite(b *bench) error {
 				{"four trees of small files", `find mnt/tree$i -type f -print0 | xargs -0 cat >/dev/null`},
 			} {
 				b.sh("ticketfs stop; " + mount)
-				times.add(row[0], way[0], b.time(fmt.Sprintf("for i in 1 2 3 4; do %s %s done; wait", row[1], way[1])))
+				times.add(row[0], way[0], b.time(fmt.Sprintf("for i in 1 2 3 4; do %s %s done; for job in $(jobs -p); do wait $job; done", row[1], way[1])))
 			}
 		}
 	}
