@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak]
+  build-tags: [soak, cluster]
 
 linters:
   default: standard
@@ -37,13 +37,13 @@ linters:
             - {pkg: os, desc: the rules do no I/O}
             - {pkg: net$, desc: the rules do no I/O}
         meta:
-          files: ["**/meta/**"]
+          files: ["**/meta/**", "!$test"]
           deny:
             - {pkg: ticketfs/vault, desc: the catalog lies below the vault}
             - {pkg: ticketfs/fs, desc: the catalog lies below the vault}
             - {pkg: ticketfs/internal, desc: the catalog lies below the vault}
         vault:
-          files: ["**/vault/**"]
+          files: ["**/vault/**", "!$test"]
           deny:
             - {pkg: ticketfs/fs, desc: the vault knows none of its ways in}
             - {pkg: ticketfs/internal, desc: the vault knows none of its ways in}

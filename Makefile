@@ -8,7 +8,7 @@ GENERATORS := github.com/bufbuild/buf/cmd/buf@v1.75.0 \
 # The race detector needs a C compiler. Without one the tests still run.
 RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >/dev/null && echo -race)
 
-.PHONY: build demo test soak bench lint generate clean
+.PHONY: build demo test test-cluster soak bench lint generate clean
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ticketfs ./cmd/ticketfs
@@ -19,6 +19,11 @@ demo: build
 test:
 	go test $(RACE) -count=1 -timeout 14m ./...
 
+# The tests of several servers, and then most stories of `make test` again on PostgreSQL and S3.
+test-cluster:
+	.ci/install postgresql
+	go test $(RACE) -tags cluster -count=1 -timeout 10m -run Cluster ./meta/... ./vault/... ./integration
+
 soak:
 	go test -tags soak -count=1 -timeout 60m -run 'TestSoak' -v ./integration
 
@@ -26,7 +31,7 @@ bench: build
 	go run ./integration/bench -binary bin/ticketfs $(BENCH)
 
 lint: $(TOOLS)/golangci-lint
-	go vet -tags soak ./...
+	go vet -tags soak,cluster ./...
 	$(TOOLS)/golangci-lint run
 
 $(TOOLS)/golangci-lint:

@@ -24,7 +24,7 @@ type damageSite struct {
 
 func damagedVault(t *testing.T, damage func(damageSite) error) (v *rig.Vault, ticket string) {
 	t.Helper()
-	v = rig.NewVault(t)
+	v = rig.NewVaultWith(t)
 	v.OK("mkdir", "/top")
 	ticket = v.Ticket("/top", "--mode", "write")
 	v.Sh(`printf contents >file; ticketfs put file sub/file --ticket "$1"; ticketfs fsck --verify; ticketfs stop`, ticket)
@@ -104,7 +104,7 @@ func TestOnlyVerifyFindsAChangedByteAndNoRepairHidesIt(t *testing.T) {
 
 func TestFsckBlamesNothingInABusyVault(t *testing.T) {
 	t.Parallel()
-	v := rig.NewVault(t)
+	v := rig.NewVaultWith(t)
 	v.Sh(`
 		churn() {
 			while [ ! -e finished ]; do

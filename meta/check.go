@@ -40,6 +40,7 @@ func (tx *Tx) Check() []Fault {
 		c.checkAttributes(n)
 		c.expectMark(n.ID, key(orphanKeys, n.ID), n.Orphan != nil, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Orphan != nil })
 		c.expectMark(n.ID, key(unsettledKeys, n.ID), n.Unsettled, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Unsettled })
+		c.expectMark(n.ID, key(draftKeys, n.ID), n.Draft != nil, func(tx *Tx) bool { return tx.nodeOrBlank(n.ID).Draft != nil })
 	}
 	// It is repaired first, since other repairs make nodes.
 	others := c.faults

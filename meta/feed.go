@@ -99,15 +99,15 @@ func (f *feed) publish(origin Origin, tx *Tx) {
 	}
 	for _, s := range f.all() {
 		if s.origin != origin {
-			s.queue(tx.nodes.edits)
+			s.queue(tx.nodes.edits, false)
 		}
 	}
 }
 
 // Poke has the subscriber called, for a change that no commit marks, such as an expiry.
-func (s *Subscription) Poke() { s.queue(nil) }
+func (s *Subscription) Poke() { s.queue(nil, false) }
 
-func (s *Subscription) queue(edits map[uint64]edit[Node]) {
+func (s *Subscription) queue(edits map[uint64]edit[Node], missed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
@@ -117,7 +117,7 @@ func (s *Subscription) queue(edits map[uint64]edit[Node]) {
 		s.waiting = &Batch{handled: make(chan struct{})}
 		s.wake <- struct{}{} // There is room: run empties the channel before it takes a batch.
 	}
-	if s.waiting.Missed || len(s.waiting.Changes) > maxBacklog {
+	if missed || s.waiting.Missed || len(s.waiting.Changes) > maxBacklog {
 		s.waiting.Changes, s.waiting.Missed = nil, true
 		return
 	}

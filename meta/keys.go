@@ -28,6 +28,10 @@ const (
 	orphanKeys    = "o" // o node           → nothing; nodes that have no name
 	unsettledKeys = "w" // w node           → nothing; contents not yet synced and summed
 	garbageKeys   = "g" // g object         → nothing; contents to remove
+	blockKeys     = "b" // b object index   → Block; and b object → the sum of their lengths
+	retiredKeys   = "k" // k time server n  → Block; blocks to delete from the bucket
+	draftKeys     = "f" // f node           → nothing; nodes that a server is writing
+	serverKeys    = "p" // p server         → Server
 	receiptKeys   = "r" // r slot           → Receipt
 	auditKeys     = "a" // a number time    → []AuditRow; the number and time are the last row's
 )

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"syscall"
 
+	"ticketfs/meta/internal/kv"
 	"ticketfs/ticketauth"
 )
 
@@ -58,6 +59,13 @@ type Node struct {
 	// Unsettled is set from before a change to the contents until they are synced and summed.
 	Unsettled bool   `cbor:"27,keyasint,omitempty"`
 	SHA256    []byte `cbor:"28,keyasint,omitempty"`
+
+	// The rest is for contents that are kept in blocks. Draft is set while the file is open for writing.
+	Draft *Draft `cbor:"29,keyasint,omitempty"`
+	// Turn grows whenever the file passes to a new writer, or a writer's changes are lost.
+	Turn uint64 `cbor:"30,keyasint,omitempty"`
+	// Writer is the server that last stored the contents, and so has them at hand to sum.
+	Writer ServerID `cbor:"31,keyasint,omitempty"`
 }
 
 // Name is one place where a node is listed.
@@ -78,6 +86,8 @@ type Orphan struct {
 	Remover TicketID `cbor:"3,keyasint,omitempty"`
 	// Linkable is set for an O_TMPFILE, which never had a name and may still get one.
 	Linkable bool `cbor:"4,keyasint,omitempty"`
+	// Keepers are the servers that may have it open.
+	Keepers []ServerID `cbor:"5,keyasint,omitempty"`
 }
 
 // Type returns the type bits of the mode, such as syscall.S_IFDIR.
@@ -99,6 +109,20 @@ func (n *Node) Parent() ID {
 
 // Node returns nil if there is no such node.
 func (tx *Tx) Node(id ID) *Node { return tx.nodes.get(tx, uint64(id)) }
+
+// ExpectNodes says that nodes are about to be read, so that a distant catalog can fetch them together.
+func (tx *Tx) ExpectNodes(ids []ID) {
+	if _, distant := tx.reader.(kv.Distant); !distant {
+		return
+	}
+	var keys []string
+	for _, id := range ids {
+		if tx.nodes.cache == nil || !tx.nodes.cache.Contains(uint64(id)) {
+			keys = append(keys, key(nodeKeys, id))
+		}
+	}
+	tx.expect(keys)
+}
 
 // EditNode returns an existing node for changing.
 func (tx *Tx) EditNode(id ID) *Node { return tx.nodes.edit(tx, uint64(id)) }
@@ -144,6 +168,7 @@ func (tx *Tx) indexNode(before, after *Node) {
 	id := max(before.ID, after.ID)
 	tx.mark(key(orphanKeys, id), before.Orphan != nil, after.Orphan != nil)
 	tx.mark(key(unsettledKeys, id), before.Unsettled, after.Unsettled)
+	tx.mark(key(draftKeys, id), before.Draft != nil, after.Draft != nil)
 	if before.HasAttributes && !after.HasAttributes {
 		tx.storeAttributes(id, nil)
 	}

@@ -14,6 +14,10 @@ type Settings struct {
 	ProofKey []byte `cbor:"5,keyasint"`
 	// Certificate holds the vault's own TLS certificate and key in PEM, once it has been served.
 	Certificate []byte `cbor:"6,keyasint,omitempty"`
+	// Store is the URL of the bucket that holds the contents, or empty for the vault's folder. StoreID
+	// names the vault's own part of it, which a restored copy does not share.
+	Store   string `cbor:"7,keyasint,omitempty"`
+	StoreID string `cbor:"8,keyasint,omitempty"`
 	// TrashAge is how long items stay in the trash, or zero for the default.
 	TrashAge time.Duration `cbor:"10,keyasint,omitempty"`
 }

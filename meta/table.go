@@ -33,6 +33,14 @@ func newCaches() caches {
 	return caches{newCache[Node](cachedNodes), newCache[Ticket](cachedOthers), newCache[Account](cachedOthers), newCache[Token](cachedOthers), newCache[Settings](1)}
 }
 
+func (c caches) purge() {
+	c.nodes.Purge()
+	c.tickets.Purge()
+	c.accounts.Purge()
+	c.tokens.Purge()
+	c.settings.Purge()
+}
+
 func newCache[R record](size int) *lru.Cache[uint64, *R] {
 	cache, _ := lru.New[uint64, *R](size) // It fails only for a size below one.
 	return cache

@@ -58,6 +58,12 @@ func (tx *Tx) get(key string) []byte {
 	return value
 }
 
+func (tx *Tx) expect(keys []string) {
+	if distant, is := tx.reader.(kv.Distant); is && len(keys) > 0 {
+		tx.fail(keys[0], distant.Expect(keys))
+	}
+}
+
 func (tx *Tx) scan(prefix, from string, visit func(key string, value []byte) bool) {
 	tx.fail(prefix, tx.reader.Scan(prefix, from, visit))
 }

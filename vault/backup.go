@@ -3,14 +3,11 @@ package vault
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
-	"sync"
 
 	"ticketfs/meta"
 	"ticketfs/vault/internal/archive"
-	"ticketfs/vault/internal/objects"
 )
 
 // Backup writes the whole vault as it is at one instant, for an admin. Writers go on meanwhile.
@@ -19,35 +16,20 @@ func (v *View) Backup(out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	vault := v.vault
-	vault.report("write the audit", vault.flushAudit())
-
-	// The catalog and the contents must be caught at the same instant, with no change half made.
-	vault.contents.changing.Lock()
-	vault.collecting.Lock()
-	resume := sync.OnceFunc(func() {
-		vault.collecting.Unlock()
-		vault.contents.changing.Unlock()
-	})
-	defer resume()
-	defer vault.wakeCollector()
-	return vault.catalog.Snapshot(func(tx *meta.Tx) (err error) {
-		frozen, err := vault.objects.Freeze(tx.LastID())
-		resume()
-		if errors.Is(err, objects.ErrFrozen) {
-			return Busy.Errorf("another backup is under way: wait for it")
-		} else if err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, frozen.Close()) }()
-		return writeBackup(archive.NewWriter(out), tx, frozen, func() error {
+	v.vault.report("write the audit", v.vault.flushAudit())
+	still := v.vault.stillFolder
+	if v.vault.blocks != nil {
+		still = v.vault.stillBlocks
+	}
+	return storageError(still(func(tx *meta.Tx, contents stillContents) error {
+		return writeBackup(archive.NewWriter(out), tx, contents, func() error {
 			return v.read(act{verb: "backup"}, func(c *call) error { return c.requireAdmin() })
 		})
-	})
+	}))
 }
 
 // writeBackup calls allowed as it goes, so that a backup stops when its caller's access does.
-func writeBackup(out *archive.Writer, tx *meta.Tx, frozen *objects.Frozen, allowed func() error) error {
+func writeBackup(out *archive.Writer, tx *meta.Tx, contents stillContents, allowed func() error) error {
 	write := func(frame archive.Frame) error {
 		if err := allowed(); err != nil {
 			return err
@@ -60,7 +42,7 @@ func writeBackup(out *archive.Writer, tx *meta.Tx, frozen *objects.Frozen, allow
 		}
 	}
 	for n := range tx.Nodes() {
-		if !n.IsDataObject() || n.Size == 0 || n.Orphan != nil {
+		if n = n.AsStored(); !n.IsDataObject() || n.Size == 0 || n.Orphan != nil {
 			continue
 		}
 		err := write(archive.Frame{Kind: archive.Object, Number: uint64(n.Object), Data: binary.BigEndian.AppendUint64(nil, uint64(n.Size))})
@@ -71,7 +53,7 @@ func writeBackup(out *archive.Writer, tx *meta.Tx, frozen *objects.Frozen, allow
 			if n.Sparse {
 				writeBlock = withoutZeros(writeBlock)
 			}
-			err = frozen.Read(n.Object, n.Size, writeBlock)
+			err = contents(n.Object, n.Size, writeBlock)
 		}
 		if err != nil {
 			return fmt.Errorf("back up %q: %w", clip(adminCall(tx).pathOf(n, anyName)), err)

@@ -17,6 +17,8 @@ type call struct {
 	view *View
 	act  act
 	now  time.Time
+	// server is this one's run. It is zero if the vault has no servers, and in the vault's own work.
+	server meta.ServerID
 
 	who    ticketauth.Identity
 	ticket *meta.Ticket // nil without a ticket
@@ -100,7 +102,7 @@ func (v *View) run(what act, transact func(func(*meta.Tx) error) error, body fun
 		var c call
 		var row pendingRow
 		err := transact(func(tx *meta.Tx) error {
-			c = call{Tx: tx, view: v, act: what, now: time.Now()}
+			c = call{Tx: tx, view: v, act: what, now: time.Now(), server: v.vault.server()}
 			err := c.checkStanding()
 			if err == nil {
 				err = body(&c)
@@ -133,7 +135,7 @@ func (v *View) refuse(what act, refusal error) error {
 		return nil
 	})
 	if err != nil {
-		return err
+		return storageError(err)
 	}
 	v.vault.record(row)
 	return refusal

@@ -19,11 +19,18 @@ func (v *Vault) startChores() {
 	v.every(time.Hour, "forget retired keys", func() error { return v.forgetRetiredKeys(time.Now()) })
 	v.every(time.Minute, "trim receipts", v.trimReceipts)
 	v.every(2*time.Second, "empty the trash", v.trashEmptier())
-	v.every(quietFor, "settle files", func() error { return v.settleFiles(v.closing, quietFor) })
+	v.every(quietFor, "settle files", func() error { return v.settleQuietFiles(v.closing, quietFor) })
 	v.every(time.Minute, "free deleted files", func() error {
 		v.wakeCollector()
 		return v.reapOrphans()
 	})
+	if v.blocks != nil {
+		v.every(time.Second, "tend files", v.tendFiles)
+		v.every(2*time.Second, "delete unused blocks", v.tendBlocks)
+	}
+	if v.setup.isShared() {
+		v.every(beatEvery, "keep in touch with the other servers", v.pulseTaker())
+	}
 	v.wakeCollector()
 	v.chores.Go(func() {
 		for v.await(v.hasGarbage) && v.sleep(collectAfter) {
@@ -60,9 +67,9 @@ func (v *Vault) await(signal <-chan struct{}) bool {
 	}
 }
 
-// report logs the failure of work that has no caller to tell.
+// report logs the failure of work that has no caller to tell. An engine logs its own outage.
 func (v *Vault) report(work string, err error) {
-	if err != nil && !errors.Is(err, context.Canceled) {
+	if err != nil && !errors.Is(err, context.Canceled) && KindOf(storageError(err)) != Unavailable {
 		v.log.WithError(err).Error("could not " + work)
 	}
 }

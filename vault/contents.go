@@ -3,6 +3,7 @@ package vault
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"ticketfs/meta"
 	"ticketfs/vault/internal/objects"
@@ -27,10 +28,15 @@ type content struct {
 	id    ID
 	holds int // guarded by contents.mu
 
+	// writers counts the files that are open for writing. The last to close ends the draft.
+	writers atomic.Int32
+	draft   *draft
+
 	opening sync.Mutex
-	// objects ends with the present one. Those that an upload replaced stay open, since the
-	// kernel may still be copying from them.
-	objects []*objects.Object
+	// objects ends with the present one, whose id is object. Those that an upload replaced stay open,
+	// since the kernel may still be copying from them.
+	objects []objects.Reader
+	object  ID
 }
 
 // hold keeps a data object from being reaped until release. It reports whether others hold it too.
@@ -75,21 +81,31 @@ func (v *View) Pin(id ID) (unpin func()) {
 func (v *Vault) isHeld(id ID) bool {
 	v.contents.creating.Lock()
 	defer v.contents.creating.Unlock()
-	v.contents.mu.Lock()
-	defer v.contents.mu.Unlock()
-	return v.contents.open[id] != nil
+	return v.contents.has(id)
 }
 
-// objectOf returns the stored contents of n, which held must be for.
-func (v *Vault) objectOf(held *content, n *meta.Node) *objects.Object {
+func (c *contents) has(id ID) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.open[id] != nil
+}
+
+// storedObject returns the stored contents of n, which held must be for.
+func (v *Vault) storedObject(held *content, n *meta.Node) objects.Reader {
 	held.opening.Lock()
 	defer held.opening.Unlock()
-	if last := len(held.objects) - 1; last >= 0 && held.objects[last].ID() == n.Object {
-		return held.objects[last]
+	if len(held.objects) == 0 || held.object != n.Object {
+		held.objects, held.object = append(held.objects, v.objects.Reader(n.Object)), n.Object
 	}
-	object := v.objects.Object(n.Object)
-	held.objects = append(held.objects, object)
-	return object
+	return held.objects[len(held.objects)-1]
+}
+
+// objectToChange needs the content locked by lockForChange.
+func (v *Vault) objectToChange(held *content, n *meta.Node) objects.Object {
+	if v.blocks != nil {
+		return held.draft
+	}
+	return v.storedObject(held, n).(objects.Object)
 }
 
 // lockContent readies a data object for a change.
@@ -104,7 +120,7 @@ func (v *Vault) lockContent(held *content) (unlock func()) {
 
 // withContent runs the vault's own work on a data object while nobody else can change it.
 // It does nothing if the object is gone.
-func (v *Vault) withContent(id ID, work func(*meta.Node, *objects.Object) error) (err error) {
+func (v *Vault) withContent(id ID, work func(*meta.Node) error) (err error) {
 	held, _ := v.hold(id)
 	defer func() { err = errors.Join(err, v.release(held, 0)) }()
 	defer v.lockContent(held)()
@@ -112,7 +128,7 @@ func (v *Vault) withContent(id ID, work func(*meta.Node, *objects.Object) error)
 	if n == nil {
 		return err
 	}
-	return work(n, v.objectOf(held, n))
+	return work(n)
 }
 
 // node reads a node on the vault's own behalf. It is nil if there is none.

@@ -14,7 +14,7 @@ import (
 
 // boxID derives from the client's name, so that a client finds its box again after a restart.
 func (v *View) boxID() ID {
-	return meta.ChosenIDs | ID(binary.BigEndian.Uint64(v.proof(meta.ChosenIDs, false))>>2)
+	return meta.ChosenIDs | ID(binary.BigEndian.Uint64(v.proof(meta.ChosenIDs, false, 0))>>2)
 }
 
 // madeBox returns nil if the caller has no box yet, or it has been deleted.

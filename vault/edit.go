@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"errors"
 	"math"
 
 	"ticketfs/meta"
@@ -21,7 +22,7 @@ type edit struct {
 	verb string
 	// plan returns the extent that the file will have.
 	plan              func(was extent) extent
-	extend, overwrite func(object *objects.Object, was extent) error
+	extend, overwrite func(object objects.Object, was extent) error
 	// room is the disk space that the edit may take.
 	room int64
 	// sparse says that the size will no longer tell the space taken.
@@ -35,12 +36,16 @@ type edit struct {
 
 func (f *file) apply(e edit) error {
 	vault, what := f.view.vault, act{verb: e.verb, item: f.content.id}
-	defer vault.lockContent(f.content)()
+	unlock, err := f.lockForChange(what)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 
 	var n *meta.Node
 	var to extent
 	var done *meta.Receipt
-	err := f.view.read(what, func(c *call) (err error) {
+	err = f.view.read(what, func(c *call) (err error) {
 		if n, err = f.node(c, ticketauth.Write); err != nil {
 			return err
 		}
@@ -62,12 +67,15 @@ func (f *file) apply(e edit) error {
 	if err := vault.prepareEdit(n, e.room); err != nil {
 		return err
 	}
-	object, was := vault.objectOf(f.content, n), extentOf(n)
+	object, was := vault.objectToChange(f.content, n), extentOf(n)
 	if err = e.extend(object, was); err == nil {
 		err = view.write(what, func(c *call) error { return f.commit(c, e, to) })
 	}
 	if err != nil {
-		vault.report("undo a refused write", undoExtend(object, was, to))
+		// A commit that was not answered may have been made, and then needs its bytes.
+		if !errors.Is(err, meta.ErrUnreachable) {
+			vault.report("undo a refused write", undoExtend(object, was, to))
+		}
 		return storageError(err)
 	}
 	return storageError(e.overwrite(object, was))
@@ -79,7 +87,7 @@ func (v *Vault) prepareEdit(n *meta.Node, room int64) error {
 			return err
 		}
 	}
-	if n.Unsettled {
+	if n.Unsettled || v.blocks != nil {
 		return nil
 	}
 	// Recovery looks only at unsettled files, so the mark must reach the disk before the change can.
@@ -94,7 +102,7 @@ func (v *Vault) prepareEdit(n *meta.Node, room int64) error {
 	return storageError(v.catalog.Sync())
 }
 
-func undoExtend(object *objects.Object, was, to extent) error {
+func undoExtend(object objects.Object, was, to extent) error {
 	if to.paid() > was.paid() {
 		return object.Truncate(was.size) // Unlike Trim, it frees reserved space too.
 	}
@@ -106,6 +114,10 @@ func (f *file) commit(c *call, e edit, to extent) error {
 		return err
 	}
 	n := c.EditNode(f.content.id)
+	if c.server != 0 && !f.content.draft.isOf(n) {
+		return errTurnLost
+	}
+	n.Unsettled, n.SHA256 = true, nil
 	n.Sparse = to.paid() > 0 && (n.Sparse || e.sparse(extentOf(n)))
 	if err := c.resize(n, to); err != nil {
 		return err
@@ -114,6 +126,7 @@ func (f *file) commit(c *call, e edit, to extent) error {
 	if e.finish != nil {
 		e.finish(c)
 	}
+	c.cutStored(n)
 	return nil
 }
 

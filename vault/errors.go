@@ -7,6 +7,7 @@ import (
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
+	"ticketfs/vault/internal/bucket"
 )
 
 // Kind sorts errors into the few cases that callers act on. Test for one with errors.Is.
@@ -42,6 +43,8 @@ const (
 	TooManyLinks  Kind = "too many links"
 	Unsupported   Kind = "unsupported"
 	Busy          Kind = "busy"
+	// Unavailable is for a database or an S3 service that does not answer, even when tried again.
+	Unavailable Kind = "unavailable"
 	// Unreachable is for a vault in another process that does not answer.
 	Unreachable Kind = "unreachable"
 )
@@ -92,11 +95,15 @@ func ruleError(err error) error {
 
 var errDiskFull = NoSpace.Errorf("the vault's disk is full: delete some files, or make room on it")
 
-// storageError gives a failure of the disk its kind, where it has one.
+// storageError gives a failure of storage its kind, where it has one.
 func storageError(err error) error {
-	switch {
+	switch failure, fromBucket := errors.AsType[*bucket.Error](err); {
 	case err == nil || KindOf(err) != Failed:
 		return err
+	case errors.Is(err, meta.ErrUnreachable):
+		return Unavailable.wrap(meta.ErrUnreachable)
+	case fromBucket && failure.Transient:
+		return Unavailable.wrap(failure)
 	case errors.Is(err, meta.ErrFull), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
 		return errDiskFull
 	case errors.Is(err, syscall.EFBIG):

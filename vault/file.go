@@ -2,13 +2,11 @@ package vault
 
 import (
 	"errors"
-	"io"
 	"sync/atomic"
 	"syscall"
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
-	"ticketfs/vault/internal/objects"
 )
 
 // file implements File.
@@ -20,7 +18,18 @@ type file struct {
 	admit func(*call) error
 	// unproven is set for a file that a client reads without having spent a use on it.
 	unproven bool
-	closed   atomic.Bool
+	// turn is the file's turn that this writer has had, or zero. See turns.go.
+	turn   atomic.Uint64
+	closed atomic.Bool
+}
+
+// newFile holds a data object until the file is closed. It reports whether others hold it too.
+func (v *View) newFile(id ID, writable bool) (f *file, shared bool) {
+	held, shared := v.vault.hold(id)
+	if writable {
+		held.writers.Add(1)
+	}
+	return &file{view: v, content: held, writable: writable}, shared
 }
 
 var errNotDataObject = Invalid.Errorf("it is not a regular file")
@@ -38,17 +47,17 @@ func checkDataObject(n *meta.Node) error {
 // Open implements Tree.
 func (v *View) Open(id ID, write bool) (File, error) {
 	// Held before the check, so that either the check sees a removal or the removal sees the hold.
-	held, shared := v.vault.hold(id)
-	f := &file{view: v, content: held, writable: write}
+	f, shared := v.newFile(id, write)
 	run, right := v.read, ticketauth.Read
-	if v.ticket != 0 {
+	if v.ticket != 0 || (write && v.vault.blocks != nil) {
 		run = v.write
 	}
 	if write {
 		right = ticketauth.Write
 	}
 	var lastUse bool
-	err := run(act{verb: "open", item: id, detail: right.String(), logged: ifByTicket}, func(c *call) error {
+	what := act{verb: "open", item: id, detail: right.String(), logged: ifByTicket}
+	open := func(c *call) error {
 		n, err := c.itemWith(right, id)
 		if err != nil {
 			return err
@@ -59,12 +68,18 @@ func (v *View) Open(id ID, write bool) (File, error) {
 		if err := checkDataObject(n); err != nil {
 			return err
 		}
-		err = c.charge(ticketauth.Counts{Uses: 1})
+		if err = c.charge(ticketauth.Counts{Uses: 1}); err == nil && write {
+			_, err = claim(c.Tx, n, c.server, 0)
+		}
 		lastUse = c.spentLastUse()
 		return err
-	})
+	}
+	err := v.vault.awaitTurn(turnWait, func() error { return run(what, open) })
 	if err == nil && lastUse {
 		err = v.Sync()
+	}
+	if err == nil {
+		err = f.takeTurn(what)
 	}
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
@@ -75,7 +90,8 @@ func (v *View) Open(id ID, write bool) (File, error) {
 // Create implements Tree.
 func (v *View) Create(parent ID, name string, spec Spec) (File, Attr, error) {
 	spec.Mode = syscall.S_IFREG | spec.Mode&permissionBits
-	f, attr, err := v.create(act{verb: "create", item: parent, name: name, logged: ifByTicket}, func(c *call) (*meta.Node, error) {
+	what := act{verb: "create", item: parent, name: name, logged: ifByTicket}
+	f, attr, err := v.create(what, func(c *call) (*meta.Node, error) {
 		if name != "" {
 			return c.make(Place{Parent: parent, Name: name}, spec)
 		}
@@ -95,6 +111,9 @@ func (v *View) Create(parent ID, name string, spec Spec) (File, Attr, error) {
 	if err != nil {
 		return nil, Attr{}, err
 	}
+	if err := f.takeTurn(what); err != nil {
+		return nil, Attr{}, errors.Join(err, f.Close())
+	}
 	return f, attr, nil
 }
 
@@ -107,12 +126,14 @@ func (v *View) create(what act, makeNode func(*call) (*meta.Node, error)) (*file
 	var lastUse bool
 	attr, err := describe(v.write, what, func(c *call) (*meta.Node, error) {
 		n, err := makeNode(c)
-		lastUse = c.spentLastUse()
-		return n, err
+		if lastUse = c.spentLastUse(); err != nil {
+			return nil, err
+		}
+		return claim(c.Tx, n, c.server, 0)
 	})
-	f := &file{view: v, writable: true}
+	var f *file
 	if err == nil {
-		f.content, _ = v.vault.hold(attr.ID)
+		f, _ = v.newFile(attr.ID, true)
 	}
 	v.vault.contents.creating.RUnlock()
 
@@ -139,71 +160,27 @@ func (f *file) node(c *call, right ticketauth.Right) (*meta.Node, error) {
 	return n, c.require(right, n)
 }
 
-// reading runs read on the contents while no change is under way.
-func (f *file) reading(read func(*meta.Node, *objects.Object) error) error {
-	f.content.RLock()
-	defer f.content.RUnlock()
-	what := act{verb: "read", item: f.content.id}
-	if f.unproven && f.view.sent.isFirst(f.content.id) {
-		what.verb, what.logged = "send", ifByTicket
-	}
-	var n *meta.Node
-	err := f.view.read(what, func(c *call) (err error) {
-		n, err = f.node(c, ticketauth.Read)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	return storageError(read(n, f.view.vault.objectOf(f.content, n)))
-}
-
-var errBadRange = Invalid.Errorf("an offset or length is negative")
-
-func (f *file) ReadAt(buffer []byte, offset int64) (int, error) {
-	if offset < 0 {
-		return 0, errBadRange
-	}
-	var length int
-	err := f.reading(func(n *meta.Node, object *objects.Object) error {
-		length = int(min(int64(len(buffer)), max(0, n.Size-offset)))
-		return object.ReadFull(buffer[:length], offset)
-	})
-	if err != nil {
-		return 0, err
-	}
-	if length < len(buffer) {
-		return length, io.EOF
-	}
-	return length, nil
-}
-
-func (f *file) Next(hole bool, offset int64) (found int64, err error) {
-	err = f.reading(func(n *meta.Node, object *objects.Object) (err error) {
-		if offset < 0 || offset >= n.Size {
-			return io.EOF
-		}
-		if found, err = object.Next(hole, offset, n.Size); err == nil && !hole && found == n.Size {
-			return io.EOF
-		}
-		return err
-	})
-	return found, err
-}
-
-// Flush has nothing to store, since each write commits. It only waits for the other mounts, and a
-// stuck one is no reason to tell this writer that its data is lost.
+// Flush stores a draft, if there is one: in a folder each write has committed. It also waits for the
+// other mounts, but a stuck one is no reason to tell this writer that its data is lost.
 func (f *file) Flush() error {
+	if err := f.store(); err != nil {
+		return err
+	}
 	f.view.vault.report("wait for other mounts", f.view.Settle())
 	return nil
 }
 
-func (f *file) NeedsFlush() bool { return f.view.vault.catalog.Awaited(f.view.origin) }
+func (f *file) NeedsFlush() bool {
+	return f.view.vault.blocks != nil || f.view.vault.catalog.Awaited(f.view.origin)
+}
 
 func (f *file) Sync() error {
+	if err := f.store(); err != nil {
+		return err
+	}
 	n, err := f.view.vault.node(f.content.id)
 	if n == nil {
-		return err
+		return storageError(err)
 	}
 	if err := f.view.vault.objects.Sync(n.Object); err != nil {
 		return storageError(err)
@@ -211,9 +188,13 @@ func (f *file) Sync() error {
 	return f.view.Sync()
 }
 
-func (f *file) Close() error {
+func (f *file) Close() (err error) {
 	if f.closed.Swap(true) {
 		return nil
 	}
-	return f.view.vault.release(f.content, f.view.origin)
+	vault, origin := f.view.vault, f.view.origin
+	if f.writable && f.content.writers.Add(-1) == 0 && vault.blocks != nil {
+		err = vault.endDraft(f.content, origin)
+	}
+	return errors.Join(err, vault.release(f.content, origin))
 }

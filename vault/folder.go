@@ -11,12 +11,6 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
-	"time"
-
-	"github.com/sirupsen/logrus"
-
-	"ticketfs/meta"
-	"ticketfs/ticketauth"
 )
 
 // formatVersion is the newest layout of a vault folder that this code reads, and the one it writes.
@@ -26,6 +20,9 @@ const (
 	formatFile    = "format"
 	catalogFolder = "meta"
 	objectsFolder = "objects"
+	// A vault whose parts are not all in its folder has these.
+	setupFile   = "setup.json"
+	cacheFolder = "cache"
 	// unfinishedFile becomes formatFile as the last step of making a vault.
 	unfinishedFile = "format.unfinished"
 )
@@ -66,33 +63,9 @@ func lockFolder(dir string) (*os.File, error) {
 	return folder, nil
 }
 
-// Init makes a vault in dir, which must be empty or missing.
-func Init(dir, zone string, log logrus.FieldLogger) error {
-	if err := checkAccountName("zone", zone); err != nil {
-		return err
-	}
-	return build(dir, log, func(v *Vault) error {
-		return v.update(func(tx *meta.Tx) error { return found(tx, zone) })
-	})
-}
-
-// found writes what every vault starts with.
-func found(tx *meta.Tx, zone string) error {
-	now := time.Now()
-	tx.SetSettings(meta.Settings{VaultID: rand.Text(), Zone: zone, ProofKey: []byte(rand.Text())})
-	// In the order of their ids: adminUser, anonymousUser, publicGroup.
-	tx.AddAccount(meta.Account{Name: "admin", Zone: zone, Created: now, Admin: true, Groups: []ticketauth.Principal{publicGroup}})
-	tx.AddAccount(meta.Account{Name: "anonymous", Zone: zone, Created: now})
-	tx.AddAccount(meta.Account{Name: publicName, Zone: zone, Created: now, IsGroup: true})
-
-	c := adminCall(tx)
-	c.addNode(0, &meta.Node{Inherit: true}, collectionSpec())
-	_, err := c.makeCollections(homePath(zone, "admin"))
-	return errors.Join(err, foundOwnZone(tx))
-}
-
-// build makes a vault and has fill put the first records in it. A failure leaves dir as it was.
-func build(dir string, log logrus.FieldLogger, fill func(*Vault) error) (err error) {
+// makeFolder makes a vault's folder around fill, which returns how the vault is set up. A failure
+// leaves dir as it was.
+func makeFolder(dir string, fill func() (Setup, error)) (err error) {
 	made := missingFolders(dir)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -115,12 +88,11 @@ func build(dir string, log logrus.FieldLogger, fill func(*Vault) error) (err err
 	if err := errors.Join(os.Chmod(dir, 0o700), writeSynced(unfinished, fmt.Sprintln(formatVersion))); err != nil {
 		return err
 	}
-	v, err := openParts(dir, log)
+	setup, err := fill()
 	if err != nil {
 		return err
 	}
-	defer v.stopChores()
-	if err := errors.Join(fill(v), v.closeParts()); err != nil {
+	if err := writeSetup(dir, folderSetup{Setup: setup, Name: rand.Text()}); err != nil {
 		return err
 	}
 	if err := os.Rename(unfinished, filepath.Join(dir, formatFile)); err != nil {
@@ -169,7 +141,7 @@ func claimFolder(dir string) (*os.File, error) {
 }
 
 func clearUnfinished(dir string) error {
-	for _, name := range []string{catalogFolder, objectsFolder, unfinishedFile} {
+	for _, name := range []string{catalogFolder, objectsFolder, cacheFolder, setupFile, unfinishedFile} {
 		if err := os.RemoveAll(filepath.Join(dir, name)); err != nil {
 			return err
 		}

@@ -1,7 +1,6 @@
 package vault
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -9,7 +8,7 @@ import (
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
-	"ticketfs/vault/internal/objects"
+	"ticketfs/vault/internal/blocks"
 )
 
 // lostAndFound takes the items that a repair finds without a name.
@@ -42,7 +41,7 @@ func (v *View) Fsck(verify, repair bool) (Report, error) {
 		return Report{}, err
 	}
 	if verify {
-		if err := v.vault.settleFiles(v.vault.closing, 0); err != nil {
+		if err := v.vault.settleFiles(v.vault.closing, func(*meta.Tx, *meta.Node) bool { return true }); err != nil {
 			return Report{}, err
 		}
 	}
@@ -78,10 +77,17 @@ type inspection struct {
 	verify   bool
 	report   Report
 	findings []finding
+	// inventory is set if the contents are in blocks.
+	inventory *blocks.Inventory
 }
 
-func (in *inspection) run(v *View) error {
-	err := v.survey(act{verb: "fsck"}, func(c *call) error {
+func (in *inspection) run(v *View) (err error) {
+	if in.vault.blocks != nil {
+		if in.inventory, err = in.vault.blocks.Inventory(in.vault.closing); err != nil {
+			return storageError(err)
+		}
+	}
+	err = v.survey(act{verb: "fsck"}, func(c *call) error {
 		in.checkCatalog(c)
 		stored := map[meta.TicketID]ticketauth.Counts{}
 		for n := range c.Nodes() {
@@ -94,12 +100,12 @@ func (in *inspection) run(v *View) error {
 			}
 		}
 		in.checkCounts(c, stored)
-		return nil
+		return in.checkStrayBlocks(c)
 	})
 	if err != nil {
 		return err
 	}
-	return in.checkStrays()
+	return in.checkStrayFiles()
 }
 
 func (in *inspection) found(c *call, id ID, text string, repair func() error) {
@@ -142,46 +148,6 @@ func rehome(tx *meta.Tx, id ID) error {
 	return nil
 }
 
-// checkContents blames a file only after looking again while nobody can change it.
-func (in *inspection) checkContents(c *call, seen *meta.Node) error {
-	if !seen.IsDataObject() || seen.Orphan != nil {
-		return nil
-	}
-	in.report.Bytes += seen.Size
-	length, _, err := in.vault.objects.Measure(seen.Object)
-	if err != nil {
-		return err
-	}
-	var text string
-	var repair func() error
-	switch {
-	case length != seen.Size:
-		text = fmt.Sprintf("it should have %d bytes, and the disk has %d", seen.Size, length)
-		repair = func() error { return in.vault.withContent(seen.ID, in.vault.reconcile) }
-	case !in.verify:
-		return nil
-	case seen.SHA256 == nil:
-		in.report.WithoutSum++
-		return nil
-	default:
-		in.report.Verified++
-		sum, err := in.vault.sum(in.vault.closing, seen)
-		if err == nil && bytes.Equal(sum, seen.SHA256) {
-			return nil
-		}
-		if text = "its contents do not match their SHA-256 sum: put it back from a backup"; err != nil {
-			text = fmt.Sprint("it cannot be read: ", err)
-		}
-	}
-	return in.vault.withContent(seen.ID, func(n *meta.Node, _ *objects.Object) error {
-		length, _, err := in.vault.objects.Measure(n.Object)
-		if err == nil && n.Version == seen.Version && (repair == nil || length != n.Size) {
-			in.found(c, n.ID, text, repair)
-		}
-		return err
-	})
-}
-
 func (in *inspection) checkCounts(c *call, stored map[meta.TicketID]ticketauth.Counts) {
 	for id, stored := range stored {
 		ticket := c.Ticket(id)
@@ -194,13 +160,4 @@ func (in *inspection) checkCounts(c *call, stored map[meta.TicketID]ticketauth.C
 			})
 		}
 	}
-}
-
-func (in *inspection) checkStrays() error {
-	<-in.vault.swept // What recovery is about to remove is no problem.
-	return in.vault.eachStray(func(object ID) error {
-		text := fmt.Sprintf("the object %x belongs to no file", uint64(object))
-		in.findings = append(in.findings, finding{Problem{Text: text}, func() error { return in.vault.objects.Remove(object) }})
-		return nil
-	})
 }

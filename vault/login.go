@@ -77,6 +77,7 @@ var errWrongPassword = Denied.Errorf("wrong user name or password")
 
 // Login checks a caller's credentials, and returns their view. It needs no closing.
 func (v *Vault) Login(caller Caller) (*View, error) {
+	v.catalog.Refresh() // The caller may come straight from another server.
 	view := v.anonymousView(caller)
 	login := act{verb: "login"}
 	if caller.Via == ViaMount {
@@ -215,6 +216,8 @@ type Identity struct {
 	ReadOnly bool
 	// Metered says that uses are limited, so that no open may be served from a cache.
 	Metered bool
+	// Staged says that the contents are in S3, so that writes are stored only by Flush or Sync.
+	Staged bool
 }
 
 // Identity returns who the view is now.
@@ -222,6 +225,7 @@ func (v *View) Identity() (identity Identity, err error) {
 	err = v.read(act{logged: never}, func(c *call) error {
 		settings := c.Settings()
 		identity = Identity{VaultID: settings.VaultID, Zone: settings.Zone, User: c.nameOf(c.Account(v.user)), Admin: c.isAdmin(), ReadOnly: v.readOnly}
+		identity.Staged = v.vault.blocks != nil
 		if c.ticket != nil {
 			identity.Ticket, identity.Mode, identity.Metered = c.ticket.ID, c.ticket.Terms.Mode, c.isMetered()
 			identity.ReadOnly = v.readOnly || c.ticket.Terms.Mode.Right() < ticketauth.Write

@@ -98,18 +98,28 @@ func (c *call) children(collection *meta.Node, after string, limit int) []namedN
 	if collection.Children == 0 {
 		return nil
 	}
+	var names []string
+	var ids []ID
 	for name, id := range c.Entries(collection.ID, after) {
-		if n := c.Node(id); n != nil {
-			children = append(children, namedNode{name, n})
-		}
-		if len(children) == limit {
+		if names, ids = append(names, name), append(ids, id); len(ids) == limit {
 			break
 		}
+	}
+	c.ExpectNodes(ids)
+	for i, id := range ids {
+		if n := c.Node(id); n != nil {
+			children = append(children, namedNode{names[i], n})
+		}
+	}
+	if len(ids) == limit && len(children) < limit {
+		// Entries that lead nowhere must not make the listing look finished.
+		return append(children, c.children(collection, names[limit-1], limit-len(children))...)
 	}
 	return children
 }
 
 func (c *call) attr(n *meta.Node) Attr {
+	n = c.current(n)
 	attr := Attr{
 		ID: n.ID, Mode: n.Mode, Links: uint32(len(n.Names)), UID: n.UID, GID: n.GID, Device: n.Device,
 		Size: n.Size, Allocated: (n.Size + blockSize - 1) / blockSize * blockSize,
@@ -117,7 +127,7 @@ func (c *call) attr(n *meta.Node) Attr {
 		Version: n.Version, Target: n.Target, HasAttributes: n.HasAttributes, Right: c.right(n),
 	}
 	if n.Sparse {
-		if _, allocated, err := c.view.vault.objects.Measure(n.Object); err == nil {
+		if allocated, err := c.view.vault.allocated(c.Tx, n); err == nil {
 			attr.Allocated = allocated
 		}
 	}

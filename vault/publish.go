@@ -54,8 +54,11 @@ func (u *upload) publish() (attr Attr, err error) {
 
 func (u *upload) adopt(c *call, old *meta.Node) (n *meta.Node, err error) {
 	staged := c.Node(u.staged.content.id)
-	if staged == nil {
-		return nil, errNotFound
+	switch turn := u.staged.turn.Load(); {
+	case staged == nil || (turn != 0 && turn != staged.Turn):
+		return nil, errTurnLost
+	case old != nil && old.Draft != nil:
+		return nil, errBeingWritten
 	}
 	count(c.Tx, c.payer(), storedBy(c.Tx, c.payer(), staged).Negated())
 	c.DeleteNode(staged.ID)
@@ -71,6 +74,9 @@ func (u *upload) adopt(c *call, old *meta.Node) (n *meta.Node, err error) {
 		return nil, err
 	}
 	n.Object, n.Sparse, n.Unsettled, n.SHA256 = staged.Object, staged.Sparse, true, nil
+	if n.Writer = c.server; c.server != 0 {
+		n.Turn++
+	}
 	c.markChanged(n, false)
 	if !u.Spec.Mtime.IsZero() {
 		n.Mtime = nanoseconds(u.Spec.Mtime)

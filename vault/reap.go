@@ -11,9 +11,12 @@ const batchSize = 500
 
 // reapIfClosed deletes an orphan unless it is open. If that fails, the next start tries again.
 func (v *Vault) reapIfClosed(id ID, origin meta.Origin) {
-	if !v.isHeld(id) {
-		v.report("free a deleted file", v.reap(id, origin))
+	held := v.isHeld(id)
+	othersMay, err := v.tellKeeping(id, held)
+	if err == nil && !held && !othersMay {
+		err = v.reap(id, origin)
 	}
+	v.report("free a deleted file", err)
 }
 
 // reap ends an orphan's tickets, deletes it, and refunds the ticket that removed it.
@@ -21,7 +24,7 @@ func (v *Vault) reap(id ID, origin meta.Origin) error {
 	var n *meta.Node
 	for more := true; more; {
 		err := v.catalog.Update(origin, func(tx *meta.Tx) error {
-			if n = tx.Node(id); n == nil || n.Orphan == nil {
+			if n = tx.Node(id); n == nil || n.Orphan == nil || v.othersMayHave(tx, n) {
 				n, more = nil, false
 				return nil
 			}
@@ -83,7 +86,7 @@ func (v *Vault) wakeCollector() {
 func (v *Vault) collectGarbage() error {
 	v.collecting.Lock()
 	defer v.collecting.Unlock()
-	if v.objects.IsFrozen() {
+	if v.folder != nil && v.folder.IsFrozen() {
 		return nil
 	}
 	return inBatches(v, (*meta.Tx).Garbage, func(objects []ID) error {
@@ -91,10 +94,8 @@ func (v *Vault) collectGarbage() error {
 		if err := v.catalog.Sync(); err != nil {
 			return err
 		}
-		for _, object := range objects {
-			if err := v.objects.Remove(object); err != nil {
-				return err
-			}
+		if err := v.objects.Remove(objects...); err != nil {
+			return err
 		}
 		return v.update(func(tx *meta.Tx) error {
 			for _, object := range objects {

@@ -8,34 +8,25 @@ import (
 
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
-	"ticketfs/vault/internal/objects"
 )
 
 // idsAtRisk is more ids than can be given out between two syncs of the journal.
 const idsAtRisk = 1 << 22
 
 // recover puts right what the last process left undone, before anyone can look.
-func (v *Vault) recover() error {
-	var settings meta.Settings
-	err := v.catalog.View(func(tx *meta.Tx) error {
-		settings = tx.Settings()
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	if settings.VaultID == "" {
-		return errors.New("the vault's catalog is missing or empty: restore it from a backup")
+func (v *Vault) recover(settings meta.Settings) error {
+	if v.blocks != nil {
+		return v.recoverBlocks()
 	}
 	if err := v.reapOrphans(); err != nil {
 		return err
 	}
-	if v.proofKey = settings.ProofKey; !settings.InUse {
+	if !settings.InUse {
 		close(v.swept)
 		return v.setInUse(true)
 	}
 	v.log.Warn("the vault was not closed, so its unsettled files are being checked")
-	err = inBatches(v, (*meta.Tx).Unsettled, func(ids []ID) error {
+	err := inBatches(v, (*meta.Tx).Unsettled, func(ids []ID) error {
 		for _, id := range ids {
 			if err := v.withContent(id, v.reconcile); err != nil {
 				return err
@@ -46,17 +37,34 @@ func (v *Vault) recover() error {
 	if err != nil {
 		return err
 	}
-	if err := v.update(func(tx *meta.Tx) error { tx.SkipIDs(idsAtRisk); return nil }); err != nil {
-		return err
-	}
-	if err := v.catalog.Sync(); err != nil {
+	if err := v.skipIDsAtRisk(); err != nil {
 		return err
 	}
 	v.chores.Go(func() {
 		defer close(v.swept)
-		v.report("sweep stray objects", v.eachStray(v.objects.Remove))
+		v.report("sweep stray objects", v.eachStray(func(object ID) error { return v.folder.Remove(object) }))
 	})
 	return nil
+}
+
+// recoverBlocks leaves the bucket to the chores, so that a vault opens while that is away.
+func (v *Vault) recoverBlocks() error {
+	interrupted, err := v.enlist()
+	if err == nil && interrupted {
+		v.log.Warn("the vault was not closed, so files that were open for writing are as they were last stored")
+		err = v.skipIDsAtRisk()
+	}
+	if err != nil {
+		return err
+	}
+	return v.tendFiles()
+}
+
+func (v *Vault) skipIDsAtRisk() error {
+	if err := v.update(func(tx *meta.Tx) error { tx.SkipIDs(idsAtRisk); return nil }); err != nil {
+		return err
+	}
+	return v.catalog.Sync()
 }
 
 func (v *Vault) setInUse(inUse bool) error {
@@ -84,24 +92,29 @@ func (v *Vault) reapOrphans() error {
 
 // reconcile makes an object and its record agree. A longer object holds a write that was never
 // committed. A shorter one lost, in a power cut, bytes that nobody had synced: they are refunded.
-func (v *Vault) reconcile(n *meta.Node, object *objects.Object) error {
-	length, _, err := v.objects.Measure(n.Object)
+func (v *Vault) reconcile(n *meta.Node) error {
+	length, _, err := v.folder.Measure(n.Object)
 	if err != nil || length == n.Size {
 		return err
 	}
 	if length > n.Size {
-		return object.Truncate(n.Size)
+		object := v.folder.File(n.Object)
+		return errors.Join(object.Truncate(n.Size), object.Close())
 	}
 	return v.update(func(tx *meta.Tx) error {
-		n := tx.EditNode(n.ID)
-		for _, share := range n.Shares {
-			_, refund := n.Shares.Cut(share.Ticket, length)
-			count(tx, share.Ticket, ticketauth.Counts{Bytes: -refund})
-		}
-		n.Shares, _ = n.Shares.Cut(0, length)
-		n.Size, n.Reserved, n.Version, n.Unsettled, n.SHA256 = length, 0, time.Now().UnixNano(), true, nil
+		cutAndRefund(tx, tx.EditNode(n.ID), length)
 		return nil
 	})
+}
+
+// cutAndRefund takes from an edited node the bytes past a length, which were paid for but are lost.
+func cutAndRefund(tx *meta.Tx, n *meta.Node, length int64) {
+	for _, share := range n.Shares {
+		_, refund := n.Shares.Cut(share.Ticket, length)
+		count(tx, share.Ticket, ticketauth.Counts{Bytes: -refund})
+	}
+	n.Shares, _ = n.Shares.Cut(0, length)
+	n.Size, n.Reserved, n.Version, n.Unsettled, n.SHA256 = length, 0, max(time.Now().UnixNano(), n.Version+1), true, nil
 }
 
 // eachStray visits the objects that no record has, and that are not about to be collected.
@@ -121,7 +134,7 @@ func (v *Vault) eachStray(visit func(ID) error) error {
 		return err
 	}
 	slices.Sort(owned)
-	return v.objects.Each(func(object ID) error {
+	return v.folder.Each(func(object ID) error {
 		if _, found := slices.BinarySearch(owned, object); found || object > newest {
 			return v.closing.Err()
 		}

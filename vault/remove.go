@@ -47,7 +47,7 @@ func checkRemovable(n *meta.Node, wantCollection bool) error {
 func (c *call) dropName(n *meta.Node, at Place) {
 	payer := c.unlink(n, at)
 	if n = c.EditNode(n.ID); len(n.Names) == 0 {
-		n.Orphan = &meta.Orphan{Ancestors: c.reachedFrom(at.Parent), Payer: payer, Remover: c.payer()}
+		n.Orphan = &meta.Orphan{Ancestors: c.reachedFrom(at.Parent), Payer: payer, Remover: c.payer(), Keepers: c.keepers(n.ID)}
 		c.orphans = append(c.orphans, n.ID)
 	} else if payer == c.payer() {
 		count(c.Tx, payer, nameCost(n).Negated())

@@ -3,6 +3,7 @@ package vault
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync"
@@ -14,19 +15,19 @@ import (
 // restart with what it had already been allowed, its login and its open files, for no further use.
 // They give no access by themselves: every call still checks the caller's standing and rights.
 
-func (v *View) proof(id ID, write bool) []byte {
+func (v *View) proof(id ID, write bool, turn uint64) []byte {
 	mac := hmac.New(sha256.New, v.vault.proofKey)
-	mac.Write(fmt.Appendf(nil, "%d %t %s", id, write, v.client))
-	return mac.Sum(nil)
+	mac.Write(fmt.Appendf(nil, "%d %t %d %s", id, write, turn, v.client))
+	return binary.AppendUvarint(mac.Sum(nil), turn)
 }
 
 // LoginProof returns the value for Caller.Resume.
-func (v *View) LoginProof() []byte { return v.proof(0, false) }
+func (v *View) LoginProof() []byte { return v.proof(0, false, 0) }
 
 // OpenProof returns what Reopen needs for a file that this caller opened or created.
 func (v *View) OpenProof(opened File) []byte {
 	if f, ours := opened.(*file); ours && !f.unproven {
-		return v.proof(f.content.id, f.writable)
+		return v.proof(f.content.id, f.writable, f.turn.Load())
 	}
 	return nil
 }
@@ -34,8 +35,11 @@ func (v *View) OpenProof(opened File) []byte {
 // Reopen opens a file that the client has open already, and spends no use. It needs no proof for
 // reading while uses are unlimited: such a client opens from its cache, and reports that later.
 func (v *View) Reopen(id ID, write bool, proof []byte) (File, error) {
-	held, shared := v.vault.hold(id)
-	f := &file{view: v, content: held, writable: write, unproven: !hmac.Equal(proof, v.proof(id, write))}
+	f, shared := v.newFile(id, write)
+	turn, _ := binary.Uvarint(proof[min(len(proof), sha256.Size):])
+	if f.unproven = !hmac.Equal(proof, v.proof(id, write, turn)); !f.unproven {
+		f.turn.Store(turn)
+	}
 	err := v.read(act{verb: "open", item: id}, func(c *call) error {
 		n := c.Node(id)
 		switch {

@@ -1,43 +1,78 @@
 package vault
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
+	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/errgroup"
 
 	"ticketfs/meta"
 	"ticketfs/vault/internal/archive"
+	"ticketfs/vault/internal/blocks"
 	"ticketfs/vault/internal/objects"
 )
 
 // Restore makes a vault in dir, which must be empty or missing, from a backup.
 // If the backup is cut or damaged, it leaves nothing behind.
-func Restore(dir string, backup io.Reader, log logrus.FieldLogger) error {
+func Restore(dir string, setup Setup, backup io.Reader, log logrus.FieldLogger) error {
 	in, err := archive.NewReader(backup)
 	if err != nil {
 		return err
 	}
-	return build(dir, log, func(v *Vault) error {
-		r := restoration{vault: v}
-		if err := errors.Join(r.readAll(in), r.closeObject()); err != nil {
+	return build(dir, setup, log, func(v *Vault, fresh meta.Settings) error {
+		r := &restoration{vault: v, server: newServerID()}
+		r.storing.SetLimit(objectsAtOnce)
+		if err := cmp.Or(r.readAll(in), r.closeObject(), r.storing.Wait()); err != nil {
 			return err
 		}
-		if err := errors.Join(r.storeRecords(), v.objects.SyncAll()); err != nil {
-			return err
-		}
-		return v.setInUse(false)
+		return r.finish(fresh)
 	})
 }
+
+// objectsAtOnce hides the time that a bucket takes for each small file.
+const objectsAtOnce = 16
 
 type restoration struct {
 	vault *Vault
 	// records wait here, so that they are committed many at a time.
 	records     []archive.Frame
 	recordBytes int
-	object      *objects.Object
-	length      uint64
+	settings    *meta.Settings
+
+	object objects.Object
+	length uint64
+	// server names the blocks, which storing uploads and lists.
+	server  meta.ServerID
+	storing errgroup.Group
+	failed  atomic.Bool
+}
+
+// finish stores the settings last, since they make the vault whole.
+func (r *restoration) finish(fresh meta.Settings) error {
+	v := r.vault
+	if err := r.storeRecords(); err != nil {
+		return err
+	}
+	if r.settings == nil {
+		return archive.ErrDamaged
+	}
+	if v.folder != nil {
+		if err := v.folder.SyncAll(); err != nil {
+			return err
+		}
+	}
+	if err := v.endIdleDrafts(); err != nil {
+		return err
+	}
+	r.settings.InUse, r.settings.Store, r.settings.StoreID = false, fresh.Store, fresh.StoreID
+	if err := v.update(func(tx *meta.Tx) error { tx.SetSettings(*r.settings); return nil }); err != nil {
+		return err
+	}
+	return v.catalog.Sync()
 }
 
 func (r *restoration) readAll(in *archive.Reader) error {
@@ -68,7 +103,7 @@ func (r *restoration) apply(frame archive.Frame) error {
 		if err := r.closeObject(); err != nil {
 			return err
 		}
-		r.object, r.length = r.vault.objects.Object(ID(frame.Number)), binary.BigEndian.Uint64(frame.Data)
+		r.object, r.length = r.newObject(ID(frame.Number)), binary.BigEndian.Uint64(frame.Data)
 		return r.object.Truncate(int64(r.length))
 	case frame.Kind == archive.Block && r.object != nil && size <= r.length && frame.Number <= r.length-size:
 		if !r.vault.hasRoom(int64(size)) {
@@ -84,17 +119,45 @@ func (r *restoration) storeRecords() error {
 	r.records, r.recordBytes = nil, 0
 	return r.vault.update(func(tx *meta.Tx) error {
 		for _, record := range records {
-			if err := tx.Load(string(record.Data[:record.Number]), record.Data[record.Number:]); err != nil {
+			settings, err := tx.Load(string(record.Data[:record.Number]), record.Data[record.Number:])
+			if err != nil {
 				return err
 			}
+			r.settings = cmp.Or(settings, r.settings)
 		}
 		return nil
 	})
 }
 
+func (r *restoration) newObject(id ID) objects.Object {
+	if r.vault.blocks != nil {
+		return r.vault.blocks.Draft(id, r.server)
+	}
+	return r.vault.folder.File(id)
+}
+
 func (r *restoration) closeObject() error {
-	if r.object == nil {
+	object := r.object
+	if r.object = nil; object == nil {
 		return nil
 	}
-	return r.object.Close()
+	draft, inBlocks := object.(*blocks.Draft)
+	if !inBlocks {
+		return object.Close()
+	}
+	r.storing.Go(func() error {
+		uploaded, err := draft.Upload()
+		if err == nil {
+			err = r.vault.update(func(tx *meta.Tx) error { tx.SetBlocks(uploaded, 0); return nil })
+		}
+		if err != nil {
+			r.failed.Store(true)
+			return errors.Join(err, draft.Close())
+		}
+		return nil
+	})
+	if r.failed.Load() {
+		return r.storing.Wait()
+	}
+	return nil
 }

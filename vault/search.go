@@ -57,6 +57,7 @@ func (item *Item) Path() string {
 }
 
 func newItem(parent *Item, name string, n *meta.Node) *Item {
+	n = n.AsStored()
 	return &Item{
 		ID: n.ID, Parent: parent, Name: name, IsCollection: n.IsCollection(), Size: n.Size,
 		Created: time.Unix(0, n.Born), Modified: time.Unix(0, n.Mtime), node: n,

@@ -1,13 +1,14 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
+	"slices"
 	"time"
 
 	"ticketfs/meta"
-	"ticketfs/vault/internal/objects"
 )
 
 const (
@@ -15,34 +16,57 @@ const (
 	quietFor = 5 * time.Second
 	// maxHashedHoles keeps a huge sparse file, which costs nothing to make, from costing hours to sum.
 	maxHashedHoles = 4 << 30
+	// maxSummedAgain keeps each small change to a large file in blocks from fetching all of it. Such
+	// a file is summed when someone asks.
+	maxSummedAgain = 1 << 30
 )
 
-// settleFiles syncs and sums the files that have been left alone for a while. That takes both off the
+// settleFiles syncs and sums the unsettled files that are due and not in use. That takes both off the
 // write path, and keeps short the list of files that recovery must look at.
-func (v *Vault) settleFiles(ctx context.Context, quiet time.Duration) error {
+func (v *Vault) settleFiles(ctx context.Context, isDue func(*meta.Tx, *meta.Node) bool) error {
 	return inBatches(v, (*meta.Tx).Unsettled, func(ids []ID) error {
 		var due []*meta.Node
-		var contents []ID
-		for _, id := range ids {
-			n, err := v.node(id)
-			if err != nil {
-				return err
+		err := v.catalog.View(func(tx *meta.Tx) error {
+			tx.ExpectNodes(ids)
+			for _, id := range ids {
+				if n := tx.Node(id); n != nil && n.Orphan == nil && n.Draft == nil && isDue(tx, n) {
+					due = append(due, n)
+				}
 			}
-			if n != nil && n.Orphan == nil && time.Since(time.Unix(0, n.Version)).Abs() >= quiet && !v.isHeld(id) {
-				due, contents = append(due, n), append(contents, n.Object)
-			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		due = slices.DeleteFunc(due, func(n *meta.Node) bool { return v.isHeld(n.ID) })
+		contents := make([]ID, len(due))
+		for i, n := range due {
+			contents[i] = n.Object
 		}
 		if err := v.objects.Sync(contents...); err != nil {
 			return err
 		}
 		for _, n := range due {
-			if err := v.settle(ctx, n); ctx.Err() != nil {
-				return ctx.Err()
-			} else if err != nil {
-				v.report("sum a file", err)
+			err := v.settle(ctx, n)
+			if ctx.Err() != nil || KindOf(storageError(err)) == Unavailable {
+				return cmp.Or(ctx.Err(), err)
 			}
+			v.report("sum a file", err)
 		}
 		return nil
+	})
+}
+
+// settleQuietFiles is settleFiles for the files that have been left alone for a while.
+func (v *Vault) settleQuietFiles(ctx context.Context, quiet time.Duration) error {
+	leads := v.blocks != nil && v.leads()
+	return v.settleFiles(ctx, func(tx *meta.Tx, n *meta.Node) bool {
+		if time.Since(time.Unix(0, n.Version)).Abs() < quiet {
+			return false
+		}
+		// Summing blocks means fetching those that are not in the cache.
+		ours := v.blocks == nil || n.Writer == v.server() || (leads && !tx.IsLive(n.Writer))
+		return ours && (v.blocks == nil || n.Turn <= 1 || n.Size <= maxSummedAgain)
 	})
 }
 
@@ -50,24 +74,21 @@ func (v *Vault) settleFiles(ctx context.Context, quiet time.Duration) error {
 func (v *Vault) settleBeforeClosing() {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
-	if err := v.settleFiles(ctx, 0); ctx.Err() == nil {
+	if err := v.settleQuietFiles(ctx, 0); ctx.Err() == nil {
 		v.report("settle files", err)
 	}
 }
 
 func (v *Vault) settle(ctx context.Context, synced *meta.Node) error {
 	sum, sumErr := v.sum(ctx, synced)
-	return v.withContent(synced.ID, func(n *meta.Node, _ *objects.Object) error {
-		if n.Version != synced.Version {
-			return nil
-		}
-		if sumErr != nil {
-			return sumErr
-		}
+	return v.withContent(synced.ID, func(*meta.Node) error {
 		return v.update(func(tx *meta.Tx) error {
-			n := tx.EditNode(n.ID)
+			if n := tx.Node(synced.ID); n == nil || n.Version != synced.Version || synced.HasUnstored() {
+				return nil
+			}
+			n := tx.EditNode(synced.ID)
 			n.Unsettled, n.SHA256 = false, sum
-			return nil
+			return sumErr
 		})
 	})
 }
@@ -76,11 +97,16 @@ func (v *Vault) settle(ctx context.Context, synced *meta.Node) error {
 // caller must check that the version has not changed.
 func (v *Vault) sum(ctx context.Context, n *meta.Node) (_ []byte, err error) {
 	if n.Sparse {
-		if _, allocated, err := v.objects.Measure(n.Object); err != nil || n.Size-allocated > maxHashedHoles {
+		var allocated int64
+		err := v.catalog.View(func(tx *meta.Tx) (err error) {
+			allocated, err = v.allocated(tx, n)
+			return err
+		})
+		if err != nil || n.Size-allocated > maxHashedHoles {
 			return nil, err
 		}
 	}
-	object := v.objects.Object(n.Object)
+	object := v.objects.Reader(n.Object)
 	defer func() { err = errors.Join(err, object.Close()) }()
 	buffer := uploadBuffers.Get().(*[uploadChunk]byte)
 	defer uploadBuffers.Put(buffer)

@@ -1,13 +1,21 @@
 package vault
 
-// assumedFiles stands in for the number of files on a filesystem that does not count them.
-const assumedFiles = 1 << 32
+import "ticketfs/meta"
+
+// These stand in for what a filesystem does not count, and for the room in a bucket.
+const (
+	assumedFiles = 1 << 32
+	assumedBytes = 1 << 50
+)
 
 // Space implements Tree.
 func (v *View) Space() (Space, error) {
 	space, err := v.vault.diskSpace()
 	if err != nil {
 		return Space{}, err
+	}
+	if v.vault.blocks != nil {
+		space = Space{Bytes: assumedBytes, FreeBytes: assumedBytes, Files: assumedFiles, FreeFiles: assumedFiles}
 	}
 	err = v.read(act{verb: "stat"}, func(c *call) error {
 		if c.ticket == nil {
@@ -46,6 +54,9 @@ func (v *Vault) requireRoom(bytes int64) error {
 	if v.hasRoom(bytes) {
 		return nil
 	}
+	if v.blocks != nil {
+		v.blocks.DropCache()
+	}
 	// Files just deleted may still be waiting for the collector.
 	if v.collectGarbage() == nil && v.hasRoom(bytes) {
 		return nil
@@ -56,4 +67,16 @@ func (v *Vault) requireRoom(bytes int64) error {
 func (v *Vault) hasRoom(bytes int64) bool {
 	space, err := v.diskSpace()
 	return err == nil && space.FreeBytes > bytes && space.FreeFiles > 0
+}
+
+// allocated returns the space that a sparse file takes.
+func (v *Vault) allocated(tx *meta.Tx, n *meta.Node) (int64, error) {
+	switch {
+	case v.blocks == nil:
+		_, allocated, err := v.folder.Measure(n.Object)
+		return allocated, err
+	case n.HasUnstored():
+		return n.Size, nil // Too little would have programs take data for holes.
+	}
+	return tx.BlockBytes(n.Object), nil
 }

@@ -16,7 +16,7 @@ import (
 func openNewVault(t *testing.T) *Vault {
 	t.Helper()
 	dir := t.TempDir()
-	if err := Init(dir, "local", logrus.New()); err != nil {
+	if err := Init(dir, "local", Setup{}, logrus.New()); err != nil {
 		t.Fatal(err)
 	}
 	v, err := Open(dir, logrus.New())

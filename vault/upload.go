@@ -58,11 +58,16 @@ func (v *View) Upload(to Destination, size int64, body io.Reader) (attr Attr, er
 	if err := u.receive(body, size); err != nil {
 		return Attr{}, err
 	}
-	for {
-		if attr, err = u.publish(); !errors.Is(err, errTargetChanged) {
-			return attr, err
-		}
+	if err := u.staged.store(); err != nil {
+		return Attr{}, err
 	}
+	for err = errTargetChanged; errors.Is(err, errTargetChanged); {
+		err = v.vault.awaitTurn(turnWait, func() (err error) {
+			attr, err = u.publish()
+			return err
+		})
+	}
+	return attr, err
 }
 
 // upload is staged in an orphan that nobody can reach, and that is charged as the bytes arrive.
@@ -190,8 +195,7 @@ func fill(body io.Reader, buffer []byte) (n int, err error) {
 
 // Copy is Upload from a data object that the caller may read. The two together are one use.
 func (v *View) Copy(from ID, to Destination) (attr Attr, err error) {
-	held, _ := v.vault.hold(from)
-	source := &file{view: v, content: held}
+	source, _ := v.newFile(from, false)
 	defer func() { err = errors.Join(err, source.Close()) }()
 	before, err := describe(v.read, act{verb: "copy", item: from}, func(c *call) (*meta.Node, error) {
 		n, err := c.itemWith(ticketauth.Read, from)

@@ -10,25 +10,33 @@ import (
 	"errors"
 	"net"
 	"os"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
 
 	"ticketfs/meta"
+	"ticketfs/vault/internal/blocks"
 	"ticketfs/vault/internal/dnscache"
 	"ticketfs/vault/internal/guesses"
 	"ticketfs/vault/internal/objects"
 	"ticketfs/vault/internal/passwords"
 )
 
-// Vault is an open vault. Only one process can have it open.
+// Vault is an open vault. Only one process can have its folder open, but several folders can lead to
+// one vault. See Join.
 type Vault struct {
 	lock    *os.File
+	setup   folderSetup
 	catalog *meta.Catalog
-	objects *objects.Store
 	log     logrus.FieldLogger
+
+	// objects is one of the next two, and the other is nil. A folder's objects are changed in place
+	// (edit.go), and those in blocks through drafts (draft.go).
+	objects objects.Store
+	folder  *objects.Folder
+	blocks  *blocks.Store
+	servers servers
 
 	contents  contents
 	rewrites  rewrites
@@ -62,33 +70,48 @@ func Open(dir string, log logrus.FieldLogger) (*Vault, error) {
 	if err != nil {
 		return nil, err
 	}
-	v, err := openParts(dir, log)
+	v, err := openLocked(dir, log)
 	if err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
 	v.lock = lock
-	if err = v.recover(); err == nil {
-		err = v.update(foundOwnZone) // A vault from before there were zones has none.
-	}
-	if err != nil {
-		v.stopChores()
-		return nil, errors.Join(err, v.closeParts(), lock.Close())
-	}
 	v.startChores()
 	return v, nil
 }
 
-func openParts(dir string, log logrus.FieldLogger) (*Vault, error) {
-	store, err := objects.Open(filepath.Join(dir, objectsFolder))
+func openLocked(dir string, log logrus.FieldLogger) (*Vault, error) {
+	setup, err := readSetup(dir)
 	if err != nil {
 		return nil, err
 	}
-	catalog, err := meta.Open(filepath.Join(dir, catalogFolder), log)
+	v, err := newVault(dir, setup, log)
 	if err != nil {
-		return nil, errors.Join(err, store.Close())
+		return nil, err
+	}
+	settings, err := v.wholeSettings()
+	if err == nil && (settings.Store == "") != (setup.Store == "") {
+		err = Invalid.Errorf("%s and the catalog disagree on whether the contents are in S3: only backup and restore can move them", setupFile)
+	}
+	if err == nil {
+		err = v.openStore(dir, settings.StoreID)
+	}
+	if v.proofKey = settings.ProofKey; err == nil {
+		err = v.recover(settings)
+	}
+	if err != nil {
+		return nil, errors.Join(err, v.closeParts())
+	}
+	return v, nil
+}
+
+// newVault opens the catalog, and leaves the store to the caller.
+func newVault(dir string, setup folderSetup, log logrus.FieldLogger) (*Vault, error) {
+	catalog, err := openCatalog(dir, setup.Setup, log)
+	if err != nil {
+		return nil, err
 	}
 	v := &Vault{
-		catalog: catalog, objects: store, log: log,
+		setup: setup, catalog: catalog, log: log,
 		contents:   contents{open: map[ID]*content{}},
 		dns:        dnscache.New(net.DefaultResolver.LookupNetIP),
 		guesses:    guesses.New(),
@@ -107,14 +130,21 @@ func (v *Vault) Close() error {
 	v.settleBeforeClosing()
 	v.contents.changing.Lock()
 	defer v.contents.changing.Unlock()
-	err := errors.Join(v.flushAudit(), v.collectGarbage(), v.syncUnsettled())
-	if err == nil {
+	err := errors.Join(v.flushAudit(), v.collectGarbage())
+	if v.blocks != nil {
+		err = errors.Join(err, v.leave())
+	} else if err = errors.Join(err, v.syncUnsettled()); err == nil {
 		err = v.setInUse(false)
 	}
 	return errors.Join(err, v.closeParts(), v.lock.Close())
 }
 
-func (v *Vault) closeParts() error { return errors.Join(v.catalog.Close(), v.objects.Close()) }
+func (v *Vault) closeParts() (err error) {
+	if v.stopChores(); v.objects != nil {
+		err = v.objects.Close()
+	}
+	return errors.Join(err, v.catalog.Close())
+}
 
 // update changes the catalog on the vault's own behalf.
 func (v *Vault) update(change func(*meta.Tx) error) error {

@@ -18,7 +18,7 @@ func succeed(t *testing.T, err error) {
 func adminOfNewVault(t *testing.T) *View {
 	t.Helper()
 	dir, log := filepath.Join(t.TempDir(), "vault"), logrus.New()
-	succeed(t, Init(dir, "local", log))
+	succeed(t, Init(dir, "local", Setup{}, log))
 	v, err := Open(dir, log)
 	succeed(t, err)
 	t.Cleanup(func() { succeed(t, v.Close()) })

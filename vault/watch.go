@@ -124,7 +124,7 @@ func (c *call) visibleChanges(changes []Change, change meta.Change) []Change {
 	switch {
 	case !saw:
 		return changes
-	case !sees || before.Version != after.Version:
+	case !sees || c.current(before).Version != c.current(after).Version:
 		return append(changes, Change{Kind: ContentChanged, ID: before.ID})
 	}
 	return append(changes, Change{Kind: AttrChanged, ID: before.ID})

@@ -17,10 +17,10 @@ func checkRange(offset, length int64) error {
 	return nil
 }
 
-func nothing(*objects.Object, extent) error { return nil }
+func nothing(objects.Object, extent) error { return nil }
 
 // lengthen extends an object with a hole. Leftovers past its recorded size must not show through.
-func lengthen(object *objects.Object, was extent, size int64) error {
+func lengthen(object objects.Object, was extent, size int64) error {
 	if size <= was.size {
 		return nil
 	}
@@ -50,13 +50,13 @@ func (f *file) Write(data []byte, offset int64, how WriteFlags) (int64, error) {
 			return extent{size: max(was.size, offset+length), reserved: was.reserved}
 		},
 		sparse: func(was extent) bool { return offset > was.size },
-		extend: func(object *objects.Object, was extent) error {
+		extend: func(object objects.Object, was extent) error {
 			if err := lengthen(object, was, offset); err != nil {
 				return err
 			}
 			return object.Write(data[inside:], offset+inside)
 		},
-		overwrite: func(object *objects.Object, _ extent) error { return object.Write(data[:inside], offset) },
+		overwrite: func(object objects.Object, _ extent) error { return object.Write(data[:inside], offset) },
 	})
 	return offset, err
 }
@@ -70,7 +70,7 @@ func (f *file) Allocate(offset, length int64, mode AllocateMode) error {
 	switch mode {
 	case Punch:
 		e.plan = func(was extent) extent { return was }
-		e.overwrite = func(object *objects.Object, _ extent) error { return object.Punch(offset, length) }
+		e.overwrite = func(object objects.Object, _ extent) error { return object.Punch(offset, length) }
 	case Extend, Reserve:
 		var size int64
 		e.room = length
@@ -80,7 +80,7 @@ func (f *file) Allocate(offset, length int64, mode AllocateMode) error {
 			}
 			return extent{size: size, reserved: max(was.reserved, end)}
 		}
-		e.extend = func(object *objects.Object, was extent) error {
+		e.extend = func(object objects.Object, was extent) error {
 			if err := lengthen(object, was, size); err != nil {
 				return err
 			}
@@ -102,8 +102,8 @@ func truncation(size int64) edit {
 			return extent{size: size}
 		},
 		sparse: func(was extent) bool { return size > was.size },
-		extend: func(object *objects.Object, was extent) error { return lengthen(object, was, size) },
-		overwrite: func(object *objects.Object, was extent) error {
+		extend: func(object objects.Object, was extent) error { return lengthen(object, was, size) },
+		overwrite: func(object objects.Object, was extent) error {
 			if size > was.size || size == was.paid() {
 				return nil
 			}
@@ -117,8 +117,7 @@ func (v *View) truncate(id ID, change AttrChange) (attr Attr, err error) {
 	if err := checkRange(*change.Size, 0); err != nil {
 		return Attr{}, err
 	}
-	held, _ := v.vault.hold(id)
-	f := &file{view: v, content: held, writable: true}
+	f, _ := v.newFile(id, true)
 	defer func() { err = errors.Join(err, f.Close()) }()
 	f.admit = func(c *call) error {
 		n, err := c.itemWith(ticketauth.Write, id)

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
 	"ticketfs/internal/human"
@@ -146,8 +145,12 @@ func notFoundIfMissing(err error) error {
 func restoreCommand() *cli.Command {
 	return command{
 		name: "restore", args: "FILE", summary: "make a vault from a backup",
-		about:    "The vault's folder must be empty or missing. A cut or damaged backup leaves it so.\nFILE - is standard input.",
-		examples: []string{"ticketfs restore vault.backup --vault /srv/vault"},
+		about: "The vault's folder must be empty or missing. A cut or damaged backup leaves it so.\nAny backup can be restored onto any catalog and store. FILE - is standard input.",
+		examples: []string{
+			"ticketfs restore vault.backup --vault /srv/vault",
+			"ticketfs restore vault.backup --catalog postgres://db.example.org/ticketfs --store s3://data/ticketfs",
+		},
+		flags: setupFlags(),
 		run: func(in *invocation) error {
 			dir, err := in.folder()
 			if err != nil {
@@ -160,7 +163,7 @@ func restoreCommand() *cli.Command {
 				}
 				defer backup.Close()
 			}
-			if err := vault.Restore(dir, backup, logrus.New()); err != nil {
+			if err := vault.Restore(dir, setupOf(in), backup, quietLog()); err != nil {
 				return fmt.Errorf("nothing was restored from %q: %w", in.arg(0), err)
 			}
 			say("Restored the vault at %s.", dir)

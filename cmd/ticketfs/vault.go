@@ -24,26 +24,6 @@ import (
 	"ticketfs/vault"
 )
 
-func initCommand() *cli.Command {
-	return command{
-		name: "init", summary: "make a vault",
-		about:    "The vault's folder must be empty or missing. You become its admin, and other OS users cannot read it.",
-		examples: []string{"ticketfs init", "ticketfs init --vault /srv/vault --zone lab"},
-		flags:    []cli.Flag{&cli.StringFlag{Name: "zone", Value: "local", Usage: "the `NAME` of the vault's zone"}},
-		run: func(in *invocation) error {
-			dir, err := in.folder()
-			if err != nil {
-				return err
-			}
-			if err := vault.Init(dir, in.String("zone"), logrus.New()); err != nil {
-				return err
-			}
-			say("Made a vault at %s. Add a folder with `ticketfs put`, then share it with `ticketfs ticket create`.", dir)
-			return in.done(nil, facts{"vault": dir, "zone": in.String("zone")})
-		},
-	}.build()
-}
-
 type statusJSON struct {
 	PID       int32       `json:"pid"`
 	Started   time.Time   `json:"started"`

@@ -37,7 +37,7 @@ func deepFile(i int) (collection, name string) {
 
 // fill goes through package vault, since a mount would take several times as long.
 func (p *population) fill(dir string) (err error) {
-	if err := vault.Init(dir, "local", logrus.New()); err != nil {
+	if err := vault.Init(dir, "local", vault.Setup{}, logrus.New()); err != nil {
 		return err
 	}
 	v, err := vault.Open(dir, logrus.New())

@@ -48,6 +48,7 @@ func (d *daemon) Host(ctx context.Context, r *wire.HostRequest, out *connect.Ser
 func (d *daemon) host(session *server.Session, r *wire.HostRequest) (*mount, error) {
 	options := fs.Options{Root: session.Root, Owner: &fs.Owner{UID: r.Uid, GID: r.Gid}, Log: d.Log}
 	identity, err := session.View.Identity()
+	options.Distant = identity.Staged
 	if err == nil && r.PosixOwners {
 		options.Owner, err = nil, session.View.RequireAdmin("mount --posix-owners")
 	}

@@ -28,6 +28,7 @@ var statuses = map[vault.Kind]int{
 	vault.NoSpace:       http.StatusInsufficientStorage,
 	vault.TooLarge:      http.StatusRequestEntityTooLarge,
 	vault.Unsupported:   http.StatusNotImplemented,
+	vault.Unavailable:   http.StatusServiceUnavailable,
 	vault.Busy:          http.StatusServiceUnavailable,
 }
 

@@ -37,7 +37,7 @@ func (c *Client) do(request string, repeatable bool, attempt Attempt) error {
 			return err
 		}
 		began := time.Now()
-		err = wire.DecodeError(attempt(withLabels(ctx, labels{session: session, request: request})))
+		err = wire.DecodeError(attempt(withLabels(ctx, labels{session: session, request: request, repeated: repeatable})))
 		switch {
 		case errors.Is(err, wire.NoSession):
 			stale = session

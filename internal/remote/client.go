@@ -58,6 +58,7 @@ type Client struct {
 	transport *http.Transport
 	lease     lease
 	metered   atomic.Bool
+	staged    atomic.Bool
 	logins    atomic.Uint64
 
 	freeSlots   chan uint8
@@ -116,6 +117,9 @@ func (c *Client) Leased() bool { return c.lease.held() }
 // Metered reports whether each open must go to the server.
 func (c *Client) Metered() bool { return c.metered.Load() }
 
+// Staged reports whether a write is safe only once its file has been flushed.
+func (c *Client) Staged() bool { return c.staged.Load() }
+
 // Logins counts the sessions so far. A new one keeps none of the files that the last one kept.
 func (c *Client) Logins() uint64 { return c.logins.Load() }
 
@@ -124,7 +128,7 @@ func (c *Client) Close() {
 	c.stop()
 	<-c.stopped
 	if session := c.lease.currentSession(); session != "" && c.lease.held() {
-		ctx, cancel := context.WithTimeout(withLabels(context.Background(), labels{session: session}), time.Second)
+		ctx, cancel := context.WithTimeout(withLabels(context.Background(), labels{session: session, repeated: true}), time.Second)
 		defer cancel()
 		_, _ = c.sessions.Logout(ctx, &wire.Empty{}) // Otherwise the session times out.
 	}
@@ -133,7 +137,11 @@ func (c *Client) Close() {
 }
 
 // labels are the headers of one attempt at a call.
-type labels struct{ session, request string }
+type labels struct {
+	session, request string
+	// repeated says that the caller will try again by itself.
+	repeated bool
+}
 
 type labelsKey struct{}
 
@@ -149,6 +157,9 @@ func (t labeller) RoundTrip(r *http.Request) (*http.Response, error) {
 		r.Header.Set(wire.SessionHeader, l.session)
 		if l.request != "" {
 			r.Header.Set(wire.RequestHeader, l.request)
+		}
+		if l.repeated {
+			r.GetBody = nil // net/http's own second try races with its first, when a server is stopping.
 		}
 	}
 	return t.next.RoundTrip(r)

@@ -35,6 +35,7 @@ func (c *Client) login(ctx context.Context) (*wire.LoginResponse, error) {
 	}
 	c.config.Login.Resume = welcome.Proof
 	c.metered.Store(welcome.Metered)
+	c.staged.Store(welcome.Staged)
 	c.logins.Add(1)
 	c.lease.renew(welcome.Session, sent)
 	return welcome, nil
@@ -42,7 +43,7 @@ func (c *Client) login(ctx context.Context) (*wire.LoginResponse, error) {
 
 // poll applies the changes after position, and returns the next position.
 func (c *Client) poll(ctx context.Context, session string, position uint64, wait time.Duration) (uint64, error) {
-	ctx, cancel := context.WithTimeout(withLabels(ctx, labels{session: session}), wait+c.config.Timeout/2)
+	ctx, cancel := context.WithTimeout(withLabels(ctx, labels{session: session, repeated: true}), wait+c.config.Timeout/2)
 	defer cancel()
 	sent := time.Now()
 	answer, err := c.sessions.Poll(ctx, &wire.PollRequest{Position: position, WaitMilliseconds: uint32(wait.Milliseconds())})

@@ -25,7 +25,7 @@ type Vault struct {
 func New(tb testing.TB, users ...string) *Vault {
 	v, dir, log := &Vault{tb: tb}, filepath.Join(tb.TempDir(), "vault"), logrus.New()
 	log.SetOutput(io.Discard)
-	v.Must(vault.Init(dir, "tempZone", log))
+	v.Must(vault.Init(dir, "tempZone", vault.Setup{}, log))
 	opened, err := vault.Open(dir, log)
 	v.Must(err)
 	tb.Cleanup(func() { v.Must(opened.Close()) })

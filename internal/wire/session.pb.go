@@ -292,7 +292,9 @@ type LoginResponse struct {
 	// Uses are limited, so every open must go to the server.
 	Metered bool `protobuf:"varint,8,opt,name=metered,proto3" json:"metered,omitempty"`
 	// The collection at the top of the mount.
-	Root          uint64 `protobuf:"varint,9,opt,name=root,proto3" json:"root,omitempty"`
+	Root uint64 `protobuf:"varint,9,opt,name=root,proto3" json:"root,omitempty"`
+	// A write is safe only once its file has been flushed.
+	Staged        bool `protobuf:"varint,10,opt,name=staged,proto3" json:"staged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -388,6 +390,13 @@ func (x *LoginResponse) GetRoot() uint64 {
 		return x.Root
 	}
 	return 0
+}
+
+func (x *LoginResponse) GetStaged() bool {
+	if x != nil {
+		return x.Staged
+	}
+	return false
 }
 
 type PollRequest struct {
@@ -581,7 +590,7 @@ const file_session_proto_rawDesc = "" +
 	"\x05token\x18\t \x01(\fR\x05token\"7\n" +
 	"\tMountPath\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\fR\x04path\x12\x16\n" +
-	"\x06hosted\x18\x02 \x01(\bR\x06hosted\"\xe3\x01\n" +
+	"\x06hosted\x18\x02 \x01(\bR\x06hosted\"\xfb\x01\n" +
 	"\rLoginResponse\x12\x18\n" +
 	"\asession\x18\x01 \x01(\tR\asession\x12\x14\n" +
 	"\x05proof\x18\x02 \x01(\fR\x05proof\x12\x19\n" +
@@ -591,7 +600,9 @@ const file_session_proto_rawDesc = "" +
 	"\x05admin\x18\x06 \x01(\bR\x05admin\x12\x1b\n" +
 	"\tread_only\x18\a \x01(\bR\breadOnly\x12\x18\n" +
 	"\ametered\x18\b \x01(\bR\ametered\x12\x12\n" +
-	"\x04root\x18\t \x01(\x04R\x04root\"V\n" +
+	"\x04root\x18\t \x01(\x04R\x04root\x12\x16\n" +
+	"\x06staged\x18\n" +
+	" \x01(\bR\x06staged\"V\n" +
 	"\vPollRequest\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x04R\bposition\x12+\n" +
 	"\x11wait_milliseconds\x18\x02 \x01(\rR\x10waitMilliseconds\"s\n" +

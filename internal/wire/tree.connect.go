@@ -78,6 +78,8 @@ const (
 	FilesAllocateProcedure = "/ticketfs.v1.Files/Allocate"
 	// FilesNextProcedure is the fully-qualified name of the Files's Next RPC.
 	FilesNextProcedure = "/ticketfs.v1.Files/Next"
+	// FilesFlushProcedure is the fully-qualified name of the Files's Flush RPC.
+	FilesFlushProcedure = "/ticketfs.v1.Files/Flush"
 	// FilesSyncProcedure is the fully-qualified name of the Files's Sync RPC.
 	FilesSyncProcedure = "/ticketfs.v1.Files/Sync"
 	// FilesReportProcedure is the fully-qualified name of the Files's Report RPC.
@@ -572,6 +574,8 @@ type FilesClient interface {
 	Write(context.Context, *WriteRequest) (*Changed, error)
 	Allocate(context.Context, *AllocateRequest) (*Changed, error)
 	Next(context.Context, *NextRequest) (*Offset, error)
+	// Only a server whose writes are staged needs it.
+	Flush(context.Context, *Handle) (*Empty, error)
 	Sync(context.Context, *Handle) (*Empty, error)
 	Report(context.Context, *ReportRequest) (*Empty, error)
 }
@@ -629,6 +633,12 @@ func NewFilesClient(httpClient connect.HTTPClient, baseURL string, opts ...conne
 			connect.WithSchema(filesMethods.ByName("Next")),
 			connect.WithClientOptions(opts...),
 		),
+		flush: connect.NewClient[Handle, Empty](
+			httpClient,
+			baseURL+FilesFlushProcedure,
+			connect.WithSchema(filesMethods.ByName("Flush")),
+			connect.WithClientOptions(opts...),
+		),
 		sync: connect.NewClient[Handle, Empty](
 			httpClient,
 			baseURL+FilesSyncProcedure,
@@ -653,6 +663,7 @@ type filesClient struct {
 	write    *connect.Client[WriteRequest, Changed]
 	allocate *connect.Client[AllocateRequest, Changed]
 	next     *connect.Client[NextRequest, Offset]
+	flush    *connect.Client[Handle, Empty]
 	sync     *connect.Client[Handle, Empty]
 	report   *connect.Client[ReportRequest, Empty]
 }
@@ -712,6 +723,15 @@ func (c *filesClient) Next(ctx context.Context, req *NextRequest) (*Offset, erro
 	return nil, err
 }
 
+// Flush calls ticketfs.v1.Files.Flush.
+func (c *filesClient) Flush(ctx context.Context, req *Handle) (*Empty, error) {
+	response, err := c.flush.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Sync calls ticketfs.v1.Files.Sync.
 func (c *filesClient) Sync(ctx context.Context, req *Handle) (*Empty, error) {
 	response, err := c.sync.CallUnary(ctx, connect.NewRequest(req))
@@ -740,6 +760,8 @@ type FilesHandler interface {
 	Write(context.Context, *WriteRequest) (*Changed, error)
 	Allocate(context.Context, *AllocateRequest) (*Changed, error)
 	Next(context.Context, *NextRequest) (*Offset, error)
+	// Only a server whose writes are staged needs it.
+	Flush(context.Context, *Handle) (*Empty, error)
 	Sync(context.Context, *Handle) (*Empty, error)
 	Report(context.Context, *ReportRequest) (*Empty, error)
 }
@@ -793,6 +815,12 @@ func NewFilesHandler(svc FilesHandler, opts ...connect.HandlerOption) (string, h
 		connect.WithSchema(filesMethods.ByName("Next")),
 		connect.WithHandlerOptions(opts...),
 	)
+	filesFlushHandler := connect.NewUnaryHandlerSimple(
+		FilesFlushProcedure,
+		svc.Flush,
+		connect.WithSchema(filesMethods.ByName("Flush")),
+		connect.WithHandlerOptions(opts...),
+	)
 	filesSyncHandler := connect.NewUnaryHandlerSimple(
 		FilesSyncProcedure,
 		svc.Sync,
@@ -821,6 +849,8 @@ func NewFilesHandler(svc FilesHandler, opts ...connect.HandlerOption) (string, h
 			filesAllocateHandler.ServeHTTP(w, r)
 		case FilesNextProcedure:
 			filesNextHandler.ServeHTTP(w, r)
+		case FilesFlushProcedure:
+			filesFlushHandler.ServeHTTP(w, r)
 		case FilesSyncProcedure:
 			filesSyncHandler.ServeHTTP(w, r)
 		case FilesReportProcedure:
@@ -860,6 +890,10 @@ func (UnimplementedFilesHandler) Allocate(context.Context, *AllocateRequest) (*C
 
 func (UnimplementedFilesHandler) Next(context.Context, *NextRequest) (*Offset, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("ticketfs.v1.Files.Next is not implemented"))
+}
+
+func (UnimplementedFilesHandler) Flush(context.Context, *Handle) (*Empty, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("ticketfs.v1.Files.Flush is not implemented"))
 }
 
 func (UnimplementedFilesHandler) Sync(context.Context, *Handle) (*Empty, error) {

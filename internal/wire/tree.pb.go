@@ -2387,7 +2387,7 @@ const file_tree_proto_rawDesc = "" +
 	"\fSetAttribute\x12 .ticketfs.v1.SetAttributeRequest\x1a\x14.ticketfs.v1.Changed\x12I\n" +
 	"\x0fRemoveAttribute\x12 .ticketfs.v1.SetAttributeRequest\x1a\x14.ticketfs.v1.Changed\x12.\n" +
 	"\x05Space\x12\x12.ticketfs.v1.Empty\x1a\x11.ticketfs.v1.Room\x12.\n" +
-	"\x04Sync\x12\x12.ticketfs.v1.Empty\x1a\x12.ticketfs.v1.Empty2\x84\x04\n" +
+	"\x04Sync\x12\x12.ticketfs.v1.Empty\x1a\x12.ticketfs.v1.Empty2\xb6\x04\n" +
 	"\x05Files\x128\n" +
 	"\x06Create\x12\x18.ticketfs.v1.MakeRequest\x1a\x14.ticketfs.v1.Changed\x121\n" +
 	"\x04Open\x12\x13.ticketfs.v1.Handle\x1a\x14.ticketfs.v1.Changed\x126\n" +
@@ -2395,7 +2395,8 @@ const file_tree_proto_rawDesc = "" +
 	"\x06Bundle\x12\x1a.ticketfs.v1.BundleRequest\x1a\x12.ticketfs.v1.Chunk0\x01\x128\n" +
 	"\x05Write\x12\x19.ticketfs.v1.WriteRequest\x1a\x14.ticketfs.v1.Changed\x12>\n" +
 	"\bAllocate\x12\x1c.ticketfs.v1.AllocateRequest\x1a\x14.ticketfs.v1.Changed\x125\n" +
-	"\x04Next\x12\x18.ticketfs.v1.NextRequest\x1a\x13.ticketfs.v1.Offset\x12/\n" +
+	"\x04Next\x12\x18.ticketfs.v1.NextRequest\x1a\x13.ticketfs.v1.Offset\x120\n" +
+	"\x05Flush\x12\x13.ticketfs.v1.Handle\x1a\x12.ticketfs.v1.Empty\x12/\n" +
 	"\x04Sync\x12\x13.ticketfs.v1.Handle\x1a\x12.ticketfs.v1.Empty\x128\n" +
 	"\x06Report\x12\x1a.ticketfs.v1.ReportRequest\x1a\x12.ticketfs.v1.Empty2\x9d\x02\n" +
 	"\x05Paths\x120\n" +
@@ -2501,43 +2502,45 @@ var file_tree_proto_depIdxs = []int32{
 	27, // 40: ticketfs.v1.Files.Write:input_type -> ticketfs.v1.WriteRequest
 	28, // 41: ticketfs.v1.Files.Allocate:input_type -> ticketfs.v1.AllocateRequest
 	29, // 42: ticketfs.v1.Files.Next:input_type -> ticketfs.v1.NextRequest
-	23, // 43: ticketfs.v1.Files.Sync:input_type -> ticketfs.v1.Handle
-	31, // 44: ticketfs.v1.Files.Report:input_type -> ticketfs.v1.ReportRequest
-	5,  // 45: ticketfs.v1.Paths.Resolve:input_type -> ticketfs.v1.Path
-	5,  // 46: ticketfs.v1.Paths.MakeCollections:input_type -> ticketfs.v1.Path
-	32, // 47: ticketfs.v1.Paths.Delete:input_type -> ticketfs.v1.DeleteRequest
-	33, // 48: ticketfs.v1.Paths.Move:input_type -> ticketfs.v1.MoveRequest
-	34, // 49: ticketfs.v1.Paths.Upload:input_type -> ticketfs.v1.UploadRequest
-	7,  // 50: ticketfs.v1.Tree.Stat:output_type -> ticketfs.v1.Attr
-	7,  // 51: ticketfs.v1.Tree.Lookup:output_type -> ticketfs.v1.Attr
-	10, // 52: ticketfs.v1.Tree.List:output_type -> ticketfs.v1.Listing
-	12, // 53: ticketfs.v1.Tree.ListTree:output_type -> ticketfs.v1.Listings
-	13, // 54: ticketfs.v1.Tree.SetAttr:output_type -> ticketfs.v1.Changed
-	13, // 55: ticketfs.v1.Tree.Make:output_type -> ticketfs.v1.Changed
-	13, // 56: ticketfs.v1.Tree.Link:output_type -> ticketfs.v1.Changed
-	13, // 57: ticketfs.v1.Tree.Remove:output_type -> ticketfs.v1.Changed
-	13, // 58: ticketfs.v1.Tree.Rename:output_type -> ticketfs.v1.Changed
-	20, // 59: ticketfs.v1.Tree.Attributes:output_type -> ticketfs.v1.AttributeList
-	13, // 60: ticketfs.v1.Tree.SetAttribute:output_type -> ticketfs.v1.Changed
-	13, // 61: ticketfs.v1.Tree.RemoveAttribute:output_type -> ticketfs.v1.Changed
-	22, // 62: ticketfs.v1.Tree.Space:output_type -> ticketfs.v1.Room
-	35, // 63: ticketfs.v1.Tree.Sync:output_type -> ticketfs.v1.Empty
-	13, // 64: ticketfs.v1.Files.Create:output_type -> ticketfs.v1.Changed
-	13, // 65: ticketfs.v1.Files.Open:output_type -> ticketfs.v1.Changed
-	25, // 66: ticketfs.v1.Files.Read:output_type -> ticketfs.v1.Chunk
-	25, // 67: ticketfs.v1.Files.Bundle:output_type -> ticketfs.v1.Chunk
-	13, // 68: ticketfs.v1.Files.Write:output_type -> ticketfs.v1.Changed
-	13, // 69: ticketfs.v1.Files.Allocate:output_type -> ticketfs.v1.Changed
-	30, // 70: ticketfs.v1.Files.Next:output_type -> ticketfs.v1.Offset
-	35, // 71: ticketfs.v1.Files.Sync:output_type -> ticketfs.v1.Empty
-	35, // 72: ticketfs.v1.Files.Report:output_type -> ticketfs.v1.Empty
-	8,  // 73: ticketfs.v1.Paths.Resolve:output_type -> ticketfs.v1.Entry
-	7,  // 74: ticketfs.v1.Paths.MakeCollections:output_type -> ticketfs.v1.Attr
-	35, // 75: ticketfs.v1.Paths.Delete:output_type -> ticketfs.v1.Empty
-	35, // 76: ticketfs.v1.Paths.Move:output_type -> ticketfs.v1.Empty
-	7,  // 77: ticketfs.v1.Paths.Upload:output_type -> ticketfs.v1.Attr
-	50, // [50:78] is the sub-list for method output_type
-	22, // [22:50] is the sub-list for method input_type
+	23, // 43: ticketfs.v1.Files.Flush:input_type -> ticketfs.v1.Handle
+	23, // 44: ticketfs.v1.Files.Sync:input_type -> ticketfs.v1.Handle
+	31, // 45: ticketfs.v1.Files.Report:input_type -> ticketfs.v1.ReportRequest
+	5,  // 46: ticketfs.v1.Paths.Resolve:input_type -> ticketfs.v1.Path
+	5,  // 47: ticketfs.v1.Paths.MakeCollections:input_type -> ticketfs.v1.Path
+	32, // 48: ticketfs.v1.Paths.Delete:input_type -> ticketfs.v1.DeleteRequest
+	33, // 49: ticketfs.v1.Paths.Move:input_type -> ticketfs.v1.MoveRequest
+	34, // 50: ticketfs.v1.Paths.Upload:input_type -> ticketfs.v1.UploadRequest
+	7,  // 51: ticketfs.v1.Tree.Stat:output_type -> ticketfs.v1.Attr
+	7,  // 52: ticketfs.v1.Tree.Lookup:output_type -> ticketfs.v1.Attr
+	10, // 53: ticketfs.v1.Tree.List:output_type -> ticketfs.v1.Listing
+	12, // 54: ticketfs.v1.Tree.ListTree:output_type -> ticketfs.v1.Listings
+	13, // 55: ticketfs.v1.Tree.SetAttr:output_type -> ticketfs.v1.Changed
+	13, // 56: ticketfs.v1.Tree.Make:output_type -> ticketfs.v1.Changed
+	13, // 57: ticketfs.v1.Tree.Link:output_type -> ticketfs.v1.Changed
+	13, // 58: ticketfs.v1.Tree.Remove:output_type -> ticketfs.v1.Changed
+	13, // 59: ticketfs.v1.Tree.Rename:output_type -> ticketfs.v1.Changed
+	20, // 60: ticketfs.v1.Tree.Attributes:output_type -> ticketfs.v1.AttributeList
+	13, // 61: ticketfs.v1.Tree.SetAttribute:output_type -> ticketfs.v1.Changed
+	13, // 62: ticketfs.v1.Tree.RemoveAttribute:output_type -> ticketfs.v1.Changed
+	22, // 63: ticketfs.v1.Tree.Space:output_type -> ticketfs.v1.Room
+	35, // 64: ticketfs.v1.Tree.Sync:output_type -> ticketfs.v1.Empty
+	13, // 65: ticketfs.v1.Files.Create:output_type -> ticketfs.v1.Changed
+	13, // 66: ticketfs.v1.Files.Open:output_type -> ticketfs.v1.Changed
+	25, // 67: ticketfs.v1.Files.Read:output_type -> ticketfs.v1.Chunk
+	25, // 68: ticketfs.v1.Files.Bundle:output_type -> ticketfs.v1.Chunk
+	13, // 69: ticketfs.v1.Files.Write:output_type -> ticketfs.v1.Changed
+	13, // 70: ticketfs.v1.Files.Allocate:output_type -> ticketfs.v1.Changed
+	30, // 71: ticketfs.v1.Files.Next:output_type -> ticketfs.v1.Offset
+	35, // 72: ticketfs.v1.Files.Flush:output_type -> ticketfs.v1.Empty
+	35, // 73: ticketfs.v1.Files.Sync:output_type -> ticketfs.v1.Empty
+	35, // 74: ticketfs.v1.Files.Report:output_type -> ticketfs.v1.Empty
+	8,  // 75: ticketfs.v1.Paths.Resolve:output_type -> ticketfs.v1.Entry
+	7,  // 76: ticketfs.v1.Paths.MakeCollections:output_type -> ticketfs.v1.Attr
+	35, // 77: ticketfs.v1.Paths.Delete:output_type -> ticketfs.v1.Empty
+	35, // 78: ticketfs.v1.Paths.Move:output_type -> ticketfs.v1.Empty
+	7,  // 79: ticketfs.v1.Paths.Upload:output_type -> ticketfs.v1.Attr
+	51, // [51:80] is the sub-list for method output_type
+	22, // [22:51] is the sub-list for method input_type
 	22, // [22:22] is the sub-list for extension type_name
 	22, // [22:22] is the sub-list for extension extendee
 	0,  // [0:22] is the sub-list for field type_name

@@ -47,7 +47,8 @@ func buildAndRun(m *testing.M) (int, error) {
 	if output, err := exec.Command("go", "build", fmt.Sprint("-race=", Race()), "-o", Binary, "ticketfs/cmd/ticketfs").CombinedOutput(); err != nil {
 		return 0, fmt.Errorf("build ticketfs: %w\n%s", err, output)
 	}
-	return m.Run(), nil
+	code := m.Run()
+	return code, stopEngines()
 }
 
 // Race reports whether the tests, and so the binary, run under the race detector.

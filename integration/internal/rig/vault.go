@@ -10,6 +10,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"ticketfs/internal/testengines"
 )
 
 // Vault is a vault under test.
@@ -26,9 +28,7 @@ type Vault struct {
 // NewVault makes a vault, whose daemon is stopped at the end of the test.
 func NewVault(tb testing.TB) *Vault {
 	tb.Helper()
-	v := VaultAt(tb, filepath.Join(TempDir(tb), "vault"))
-	v.OK("init")
-	return v
+	return NewVaultWith(tb, engineFlags(tb)...)
 }
 
 // VaultAt is NewVault for a folder that the test will fill, with init or restore.
@@ -40,7 +40,10 @@ func VaultAt(tb testing.TB, dir string) *Vault {
 }
 
 func cleanEnvironment() []string {
-	return slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "TICKETFS_") })
+	isOurs := func(variable string) bool {
+		return strings.HasPrefix(variable, "TICKETFS_") || strings.HasPrefix(variable, "AWS_") || strings.HasPrefix(variable, "PG")
+	}
+	return append(slices.DeleteFunc(os.Environ(), isOurs), testengines.S3Keys...)
 }
 
 // Environment is that of the vault's commands. It has ticketfs on the PATH.

@@ -153,14 +153,21 @@ func (f *file) Next(hole bool, offset int64) (found int64, err error) {
 	return answer.GetOffset(), err
 }
 
-// Flush has nothing to do: a write returns only once the server has it.
-func (f *file) Flush() error { return nil }
+// Flush has work only if the server stages writes: a write returns only once the server has it.
+func (f *file) Flush() error {
+	if !f.NeedsFlush() {
+		return nil
+	}
+	return f.ask(f.tree.client.Files.Flush)
+}
 
-func (f *file) NeedsFlush() bool { return false }
+func (f *file) NeedsFlush() bool { return f.tree.client.Staged() }
 
-func (f *file) Sync() error {
+func (f *file) Sync() error { return f.ask(f.tree.client.Files.Sync) }
+
+func (f *file) ask(method remote.Method[wire.Handle, wire.Empty]) error {
 	return f.withHandle(func(h *wire.Handle) error {
-		_, err := remote.Ask(f.tree.client, f.tree.client.Files.Sync, h)
+		_, err := remote.Ask(f.tree.client, method, h)
 		return err
 	})
 }

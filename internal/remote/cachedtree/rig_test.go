@@ -42,7 +42,7 @@ func serve(t *testing.T) *served {
 	s := &served{socket: filepath.Join(dir, "socket")}
 	log := logrus.New()
 	log.SetLevel(logrus.ErrorLevel)
-	check(t, vault.Init(filepath.Join(dir, "vault"), "local", log))
+	check(t, vault.Init(filepath.Join(dir, "vault"), "local", vault.Setup{}, log))
 	s.vault = must(vault.Open(filepath.Join(dir, "vault"), log))(t)
 	protocol := server.New(s.vault, wire.UnimplementedDaemonHandler{}, new(atomic.Int64))
 	web := &http.Server{Handler: protocol, ConnContext: peer.Identify, Protocols: new(http.Protocols)}

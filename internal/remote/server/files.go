@@ -92,6 +92,10 @@ func (fileService) Next(ctx context.Context, r *wire.NextRequest) (*wire.Offset,
 	})
 }
 
+func (fileService) Flush(ctx context.Context, r *wire.Handle) (*wire.Empty, error) {
+	return empty(withFile(ctx, r, vault.File.Flush))
+}
+
 func (fileService) Sync(ctx context.Context, r *wire.Handle) (*wire.Empty, error) {
 	return empty(withFile(ctx, r, vault.File.Sync))
 }

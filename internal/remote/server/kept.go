@@ -11,7 +11,7 @@ import (
 const maxKept = 1024
 
 // keptFiles holds a session's open files, so that deleting one does not take it from the client.
-// Closing one cannot lose data, since every write has committed.
+// Nobody hears if closing one fails, so a client whose writes are staged flushes first.
 type keptFiles struct {
 	mu     sync.Mutex
 	files  map[uint64]vault.File

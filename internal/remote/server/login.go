@@ -50,7 +50,7 @@ func (s sessionService) Login(ctx context.Context, r *wire.LoginRequest) (*wire.
 	}
 	return &wire.LoginResponse{
 		Session: session.token, Proof: view.LoginProof(), VaultId: identity.VaultID, Zone: identity.Zone, User: identity.User,
-		Admin: identity.Admin, ReadOnly: identity.ReadOnly, Metered: identity.Metered, Root: uint64(session.Root),
+		Admin: identity.Admin, ReadOnly: identity.ReadOnly, Metered: identity.Metered, Staged: identity.Staged, Root: uint64(session.Root),
 	}, nil
 }
 

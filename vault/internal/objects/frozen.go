@@ -18,7 +18,7 @@ var ErrFrozen = errors.New("the objects are already frozen")
 // Frozen shows the objects as they were at one instant, while writers go on: each block is copied
 // aside before its first change. The caller must keep objects from being removed meanwhile.
 type Frozen struct {
-	store *Store
+	store *Folder
 	// newest is the last object that existed at that instant.
 	newest meta.ID
 
@@ -43,7 +43,7 @@ type span struct {
 }
 
 // Freeze begins a frozen view. No change may be under way during the call.
-func (s *Store) Freeze(newest meta.ID) (*Frozen, error) {
+func (s *Folder) Freeze(newest meta.ID) (*Frozen, error) {
 	spill, err := os.CreateTemp(s.path, "frozen")
 	if err != nil {
 		return nil, err
@@ -59,7 +59,7 @@ func (s *Store) Freeze(newest meta.ID) (*Frozen, error) {
 }
 
 // IsFrozen reports whether a frozen view is open.
-func (s *Store) IsFrozen() bool { return s.frozen.Load() != nil }
+func (s *Folder) IsFrozen() bool { return s.frozen.Load() != nil }
 
 // Close ends the view.
 func (f *Frozen) Close() error {
@@ -71,7 +71,7 @@ func (f *Frozen) Close() error {
 }
 
 // preserve copies aside what a change is about to overwrite. A failure spoils the view, not the change.
-func (f *Frozen) preserve(o *Object, changed span) {
+func (f *Frozen) preserve(o *File, changed span) {
 	if o.id > f.newest {
 		return
 	}
@@ -84,7 +84,7 @@ func (f *Frozen) preserve(o *Object, changed span) {
 	}
 }
 
-func (f *Frozen) save(o *Object, changed span) error {
+func (f *Frozen) save(o *File, changed span) error {
 	saved := f.saved[o.id]
 	if saved == nil {
 		length, _, err := f.store.Measure(o.id)
@@ -125,7 +125,7 @@ func (f *Frozen) save(o *Object, changed span) error {
 }
 
 // readPadded reads zeros past the object's end, where a truncation has cut off a hole.
-func (o *Object) readPadded(buffer []byte, offset int64) error {
+func (o *File) readPadded(buffer []byte, offset int64) error {
 	length, _, err := o.store.Measure(o.id)
 	if err != nil {
 		return err
@@ -137,7 +137,7 @@ func (o *Object) readPadded(buffer []byte, offset int64) error {
 
 // Read visits, in order, the blocks of an object's first length bytes that are not holes.
 func (f *Frozen) Read(id meta.ID, length int64, visit func(offset int64, data []byte) error) (err error) {
-	o := f.store.Object(id)
+	o := f.store.File(id)
 	defer func() { err = errors.Join(err, o.Close()) }()
 	buffer := make([]byte, min(length, frozenBlock))
 	for at := int64(0); at < length; at += frozenBlock {
@@ -153,7 +153,7 @@ func (f *Frozen) Read(id meta.ID, length int64, visit func(offset int64, data []
 }
 
 // nextBlock holds the lock, so that a block cannot change between being found unsaved and being read.
-func (f *Frozen) nextBlock(o *Object, from, length int64, buffer []byte) (at int64, block []byte, err error) {
+func (f *Frozen) nextBlock(o *File, from, length int64, buffer []byte) (at int64, block []byte, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.err != nil {

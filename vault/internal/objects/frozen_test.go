@@ -21,16 +21,16 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func newObject(t *testing.T) (*Store, *Object) {
+func newObject(t *testing.T) (*Folder, *File) {
 	t.Helper()
 	store, err := Open(t.TempDir())
 	must(t, err)
-	object := store.Object(1)
+	object := store.File(1)
 	t.Cleanup(func() { must(t, errors.Join(object.Close(), store.Close())) })
 	return store, object
 }
 
-func freeze(t *testing.T, store *Store) *Frozen {
+func freeze(t *testing.T, store *Folder) *Frozen {
 	t.Helper()
 	frozen, err := store.Freeze(1)
 	must(t, err)
@@ -40,7 +40,7 @@ func freeze(t *testing.T, store *Store) *Frozen {
 
 // modelled is an object and the bytes that it should hold.
 type modelled struct {
-	object *Object
+	object *File
 	bytes  []byte
 	random *rand.Rand
 }

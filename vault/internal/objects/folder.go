@@ -1,5 +1,3 @@
-// Package objects keeps the contents of data objects, as plain files named by number.
-// No name that a user chose ever reaches it.
 package objects
 
 import (
@@ -19,15 +17,15 @@ import (
 // syncEachUpTo is the number of objects above which one sync of the whole filesystem is cheaper.
 const syncEachUpTo = 64
 
-// Store is a folder of objects.
-type Store struct {
+// Folder is a folder of objects.
+type Folder struct {
 	path   string
 	folder int
 	frozen atomic.Pointer[Frozen]
 }
 
 // Open opens the store in the folder at path, making it if need be.
-func Open(path string) (*Store, error) {
+func Open(path string) (*Folder, error) {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return nil, err
 	}
@@ -35,11 +33,11 @@ func Open(path string) (*Store, error) {
 	if err != nil {
 		return nil, &os.PathError{Op: "open", Path: path, Err: err}
 	}
-	return &Store{path: path, folder: folder}, nil
+	return &Folder{path: path, folder: folder}, nil
 }
 
 // Close closes the store. Its objects must be closed first.
-func (s *Store) Close() error { return unix.Close(s.folder) }
+func (s *Folder) Close() error { return unix.Close(s.folder) }
 
 // name puts runs of 256 objects in the same one of 4,096 folders, so files made together stay together.
 func name(id meta.ID) string { return fmt.Sprintf("%03x/%016x", uint64(id)>>8&0xfff, uint64(id)) }
@@ -54,7 +52,7 @@ func failed(op string, id meta.ID, err error) error {
 }
 
 // Measure returns an object's length and the disk space that it takes. A missing object has neither.
-func (s *Store) Measure(id meta.ID) (length, allocated int64, err error) {
+func (s *Folder) Measure(id meta.ID) (length, allocated int64, err error) {
 	var stat unix.Stat_t
 	if err := unix.Fstatat(s.folder, name(id), &stat, 0); err != nil && !errors.Is(err, unix.ENOENT) {
 		return 0, 0, failed("measure", id, err)
@@ -62,16 +60,18 @@ func (s *Store) Measure(id meta.ID) (length, allocated int64, err error) {
 	return stat.Size, stat.Blocks * 512, nil
 }
 
-// Remove deletes an object if it exists.
-func (s *Store) Remove(id meta.ID) error {
-	if err := unix.Unlinkat(s.folder, name(id), 0); !errors.Is(err, unix.ENOENT) {
-		return failed("remove", id, err)
+// Remove implements Store.
+func (s *Folder) Remove(ids ...meta.ID) error {
+	for _, id := range ids {
+		if err := unix.Unlinkat(s.folder, name(id), 0); err != nil && !errors.Is(err, unix.ENOENT) {
+			return failed("remove", id, err)
+		}
 	}
 	return nil
 }
 
 // Sync makes objects survive a power cut, with the folders that name them.
-func (s *Store) Sync(ids ...meta.ID) error {
+func (s *Folder) Sync(ids ...meta.ID) error {
 	if len(ids) > syncEachUpTo {
 		return s.SyncAll()
 	}
@@ -92,12 +92,12 @@ func (s *Store) Sync(ids ...meta.ID) error {
 }
 
 // SyncAll syncs the whole filesystem that holds the store.
-func (s *Store) SyncAll() error {
+func (s *Folder) SyncAll() error {
 	return os.NewSyscallError("sync the vault's disk", unix.Syncfs(s.folder))
 }
 
 // Each visits every object until visit fails. Files that the store did not name are left alone.
-func (s *Store) Each(visit func(meta.ID) error) error {
+func (s *Folder) Each(visit func(meta.ID) error) error {
 	return fs.WalkDir(os.DirFS(s.path), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
@@ -110,16 +110,4 @@ func (s *Store) Each(visit func(meta.ID) error) error {
 }
 
 // Disk describes the filesystem that holds the store.
-type Disk struct{ Bytes, FreeBytes, Files, FreeFiles int64 }
-
-// Disk returns the size and free room of the store's filesystem.
-func (s *Store) Disk() (Disk, error) {
-	var stat unix.Statfs_t
-	if err := unix.Fstatfs(s.folder, &stat); err != nil {
-		return Disk{}, os.NewSyscallError("measure the vault's disk", err)
-	}
-	return Disk{
-		Bytes: int64(stat.Blocks) * stat.Bsize, FreeBytes: int64(stat.Bavail) * stat.Bsize,
-		Files: int64(stat.Files), FreeFiles: int64(stat.Ffree),
-	}, nil
-}
+func (s *Folder) Disk() (Disk, error) { return diskOf(s.folder) }

@@ -11,26 +11,26 @@ import (
 	"ticketfs/meta"
 )
 
-// Object is one object's file. It is opened at first use and made at the first change, so an open
+// File is one object's file. It is opened at first use and made at the first change, so an open
 // that the kernel serves from its cache, or an empty file, costs the disk nothing.
-type Object struct {
-	store *Store
+type File struct {
+	store *Folder
 	id    meta.ID
 
 	mu sync.Mutex
 	fd int // -1 until opened
 }
 
-// Object returns a way to the object, which the caller must close.
-func (s *Store) Object(id meta.ID) *Object { return &Object{store: s, id: id, fd: -1} }
+// File returns a way to an object, which the caller must close.
+func (s *Folder) File(id meta.ID) *File { return &File{store: s, id: id, fd: -1} }
 
-// ID returns the object's number.
-func (o *Object) ID() meta.ID { return o.id }
+// Reader implements Store.
+func (s *Folder) Reader(id meta.ID) Reader { return s.File(id) }
 
 // Descriptor returns the open file, which stays valid until Close.
-func (o *Object) Descriptor() (int, error) { return o.open(0) }
+func (o *File) Descriptor() (int, error) { return o.open(0) }
 
-func (o *Object) open(create int) (int, error) {
+func (o *File) open(create int) (int, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.fd >= 0 {
@@ -51,7 +51,7 @@ func (o *Object) open(create int) (int, error) {
 }
 
 // Close closes the file if it was opened.
-func (o *Object) Close() error {
+func (o *File) Close() error {
 	if o.fd < 0 {
 		return nil
 	}
@@ -61,7 +61,7 @@ func (o *Object) Close() error {
 }
 
 // ReadFull fills buffer from offset. The catalog says what is there, so a short read is damage.
-func (o *Object) ReadFull(buffer []byte, offset int64) error {
+func (o *File) ReadFull(buffer []byte, offset int64) error {
 	for len(buffer) > 0 {
 		fd, err := o.Descriptor()
 		if err != nil {
@@ -80,7 +80,7 @@ func (o *Object) ReadFull(buffer []byte, offset int64) error {
 }
 
 // change runs one system call that may alter a span.
-func (o *Object) change(op string, changed span, call func(fd int) error) error {
+func (o *File) change(op string, changed span, call func(fd int) error) error {
 	fd, err := o.open(unix.O_CREAT)
 	if err != nil {
 		return err
@@ -91,8 +91,8 @@ func (o *Object) change(op string, changed span, call func(fd int) error) error 
 	return failed(op, o.id, call(fd))
 }
 
-// Write stores all of data at offset.
-func (o *Object) Write(data []byte, offset int64) error {
+// Write implements Object.
+func (o *File) Write(data []byte, offset int64) error {
 	if len(data) == 0 {
 		return nil
 	}
@@ -108,13 +108,13 @@ func (o *Object) Write(data []byte, offset int64) error {
 	})
 }
 
-// Truncate sets the object's length.
-func (o *Object) Truncate(length int64) error {
+// Truncate implements Object.
+func (o *File) Truncate(length int64) error {
 	return o.change("truncate", span{from: length, to: math.MaxInt64, erased: true}, func(fd int) error { return unix.Ftruncate(fd, length) })
 }
 
-// Trim cuts off whatever lies past length, and never makes the object longer.
-func (o *Object) Trim(length int64) error {
+// Trim implements Object.
+func (o *File) Trim(length int64) error {
 	actual, _, err := o.store.Measure(o.id)
 	if err != nil || actual <= length {
 		return err
@@ -122,21 +122,20 @@ func (o *Object) Trim(length int64) error {
 	return o.Truncate(length)
 }
 
-// Allocate takes disk space for a range, and leaves the length as it is.
-func (o *Object) Allocate(offset, length int64) error {
+// Allocate implements Object.
+func (o *File) Allocate(offset, length int64) error {
 	return o.change("allocate", span{}, func(fd int) error { return unix.Fallocate(fd, unix.FALLOC_FL_KEEP_SIZE, offset, length) })
 }
 
-// Punch turns a range into a hole.
-func (o *Object) Punch(offset, length int64) error {
+// Punch implements Object.
+func (o *File) Punch(offset, length int64) error {
 	return o.change("punch", span{from: offset, to: offset + length, erased: true}, func(fd int) error {
 		return unix.Fallocate(fd, unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, offset, length)
 	})
 }
 
-// Next returns where the first hole, or else the first data, lies from offset on, or end if there is
-// none before it.
-func (o *Object) Next(hole bool, offset, end int64) (int64, error) {
+// Next implements Reader.
+func (o *File) Next(hole bool, offset, end int64) (int64, error) {
 	if offset >= end {
 		return end, nil
 	}

@@ -1,0 +1,85 @@
+package testengines
+
+import (
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
+
+	"github.com/johannesboyne/gofakes3"
+	"github.com/johannesboyne/gofakes3/backend/s3mem"
+)
+
+// S3Keys are variables for the environment of whoever uses an S3. It takes any keys.
+var S3Keys = []string{"AWS_ACCESS_KEY_ID=test", "AWS_SECRET_ACCESS_KEY=testsecret"}
+
+const bucketName = "ticketfs"
+
+// S3 is an S3 service with one bucket, which it keeps in memory.
+type S3 struct {
+	// Busy makes it answer every request with 503.
+	Busy atomic.Bool
+	// Refused counts those answers. Received and Sent count the bytes of objects.
+	Refused, Received, Sent atomic.Int64
+
+	backend *s3mem.Backend
+	server  *httptest.Server
+}
+
+// StartS3 starts the service.
+func StartS3() (*S3, error) {
+	s := &S3{backend: s3mem.New()}
+	if err := s.backend.CreateBucket(bucketName); err != nil {
+		return nil, err
+	}
+	service := gofakes3.New(s.backend).Server()
+	s.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case s.Busy.Load():
+			s.Refused.Add(1)
+			_, _ = io.Copy(io.Discard, r.Body) // The answer is the same if the client has gone.
+			http.Error(w, "<Error><Code>SlowDown</Code><Message>busy</Message></Error>", http.StatusServiceUnavailable)
+			return
+		case r.Method == http.MethodPut:
+			s.Received.Add(r.ContentLength)
+		case r.Method == http.MethodGet && r.URL.RawQuery == "":
+			w = countingWriter{w, &s.Sent}
+		}
+		service.ServeHTTP(w, r)
+	}))
+	return s, nil
+}
+
+type countingWriter struct {
+	http.ResponseWriter
+	count *atomic.Int64
+}
+
+func (w countingWriter) Write(data []byte) (int, error) {
+	w.count.Add(int64(len(data)))
+	return w.ResponseWriter.Write(data)
+}
+
+// URL is the value for --store.
+func (s *S3) URL() string { return "s3://" + bucketName + "/tests?endpoint=" + s.server.URL }
+
+// Keys lists the bucket.
+func (s *S3) Keys() (keys []string, err error) {
+	list, err := s.backend.ListBucket(bucketName, nil, gofakes3.ListBucketPage{})
+	if err != nil {
+		return nil, err
+	}
+	for _, object := range list.Contents {
+		keys = append(keys, object.Key)
+	}
+	return keys, nil
+}
+
+// Delete removes an object behind its vault's back.
+func (s *S3) Delete(key string) error {
+	_, err := s.backend.DeleteObject(bucketName, key)
+	return err
+}
+
+// Close stops the service.
+func (s *S3) Close() { s.server.Close() }
