@@ -19,10 +19,13 @@ demo: build
 test:
 	go test $(RACE) -count=1 -timeout 14m ./...
 
-# The tests of several servers, and then most stories of `make test` again on PostgreSQL and S3.
+# The tests of several servers, and then tests of `make test` again on PostgreSQL and S3.
+# STORIES=. takes all of integration/, which is too slow for CI.
+STORIES := Cluster|Ticket|Limit|Revo|Drop|Narrow|Backup|Restore|Model|Litmus
 test-cluster:
 	.ci/install postgresql
-	go test $(RACE) -tags cluster -count=1 -timeout 10m -run Cluster ./meta/... ./vault/... ./integration
+	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 10m ./meta/... ./vault ./internal/remote/cachedtree
+	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' ./integration
 
 soak:
 	go test -tags soak -count=1 -timeout 60m -run 'TestSoak' -v ./integration

@@ -19,7 +19,7 @@ import (
 	"ticketfs/vault"
 )
 
-// MaxRequest is the size of the largest read or write. The mount's max_read option must match it.
+// MaxRequest is the size of the largest read or write. The mount's max_read option must not pass it.
 const MaxRequest = 1 << 20
 
 // Options say how a tree is shown.
@@ -83,7 +83,7 @@ func Serve(device *os.File, tree vault.Tree, options Options) (*Server, error) {
 		Logger:               log.New(logWriter{options.Log}, "", 0),
 		Debug:                os.Getenv("TICKETFS_TRACE") != "",
 	})
-	requests := &loop{kernel: f.kernel, protocol: protocol, distant: options.Distant}
+	requests := &loop{kernel: f.kernel, protocol: protocol, spliceRead: f.spliceRead, distant: options.Distant}
 	if err := requests.greet(); err != nil {
 		return nil, fmt.Errorf("start serving the mount: %w", err)
 	}

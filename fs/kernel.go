@@ -48,6 +48,18 @@ func (k *kernel) send(parts ...[]byte) (err error) {
 	return err
 }
 
+// sendFrom sends a message that is waiting in a pipe.
+func (k *kernel) sendFrom(pipe, length int) (err error) {
+	closed := k.device.Control(func(fd uintptr) { _, err = unix.Splice(pipe, nil, int(fd), nil, length, 0) })
+	return errors.Join(closed, err)
+}
+
+// refuse answers a request with an error.
+func (k *kernel) refuse(unique uint64, status fuse.Status) error {
+	header, _ := binary.Append(nil, binary.NativeEndian, fuse.OutHeader{Length: outHeaderSize, Status: -int32(status), Unique: unique}) // Its size is fixed.
+	return k.send(header)
+}
+
 // notify sends a notice, and reports whether the kernel had what it is about. Most callers need not care.
 func (k *kernel) notify(code int32, payload []byte, fields ...uint64) (had bool) {
 	length := outHeaderSize + 8*len(fields)

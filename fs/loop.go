@@ -2,10 +2,8 @@ package fs
 
 import (
 	"encoding/binary"
-	"errors"
 	"runtime"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -39,6 +37,8 @@ var messages = sync.Pool{New: func() any { return new([2][messageSize]byte) }}
 type loop struct {
 	kernel   *kernel
 	protocol *fuse.ProtocolServer
+	// spliceRead may answer a READ in place of the protocol.
+	spliceRead func(request []byte) (answered bool)
 	// distant says that any request may be slow.
 	distant bool
 	workers sync.WaitGroup
@@ -95,7 +95,7 @@ func (l *loop) work() {
 			return
 		}
 		l.took(request)
-		_ = l.answer(request, buffers[1][:]) // It fails only if nobody waits for the answer any more.
+		_ = l.answer(request, buffers[1][:])
 		if !l.stays() {
 			return
 		}
@@ -104,6 +104,7 @@ func (l *loop) work() {
 
 // The places of fields in the header of a request.
 func opcodeOf(request []byte) uint32 { return binary.NativeEndian.Uint32(request[4:]) }
+func uniqueOf(request []byte) uint64 { return binary.NativeEndian.Uint64(request[8:]) }
 func callerOf(request []byte) uint32 { return binary.NativeEndian.Uint32(request[32:]) }
 
 // took sees to it that the next request will find a worker.
@@ -152,23 +153,22 @@ func (l *loop) watch() {
 	}
 }
 
+// answer fails only if nobody waits for the answer any more.
 func (l *loop) answer(request, reply []byte) error {
-	// ENOSYS stops the kernel from sending interrupts. Any signal causes one, and none would be heeded.
-	length, status := 0, fuse.ENOSYS
-	if opcodeOf(request) != opInterrupt {
-		length, status = l.protocol.HandleRequest([][]byte{request}, [][]byte{reply})
+	switch opcode := opcodeOf(request); {
+	case opcode == opInterrupt:
+		// This stops the kernel from sending more. Any signal causes one, and none would be heeded.
+		return l.kernel.refuse(uniqueOf(request), fuse.ENOSYS)
+	case opcode == opRead && l.spliceRead(request):
+		return nil
 	}
+	length, status := l.protocol.HandleRequest([][]byte{request}, [][]byte{reply})
 	if !status.Ok() {
-		header := fuse.OutHeader{Length: outHeaderSize, Status: -int32(status), Unique: binary.NativeEndian.Uint64(request[8:])}
-		length, _ = binary.Encode(reply, binary.NativeEndian, header) // The buffer is ample.
+		return l.kernel.refuse(uniqueOf(request), status)
 	}
 	if length == 0 {
 		return nil
 	}
 	// After an error the header's length is the one that counts.
-	err := l.kernel.send(reply[:binary.NativeEndian.Uint32(reply)])
-	if errors.Is(err, syscall.ENOENT) {
-		return nil
-	}
-	return err
+	return l.kernel.send(reply[:binary.NativeEndian.Uint32(reply)])
 }

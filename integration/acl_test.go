@@ -135,7 +135,7 @@ func TestAUsersOpenFilesEndWithTheirRight(t *testing.T) {
 	path := v.Mount("--as", "alice") + "/project/file"
 	for _, end := range []string{"group leave lab alice", "user disable alice", "acl set /project/file lab none", "group rm lab"} {
 		v.Sh(`ticketfs group join lab alice; ticketfs user enable alice; ticketfs acl set /project/file lab write`)
-		file := rig.Holding(t, path, os.O_RDWR)
+		file := rig.Opened(t, path, os.O_RDWR)
 		rig.Must(t, readFirstByte(file))
 		v.OK(strings.Fields(end)...)
 		if read, write := readFirstByte(file), writeZeros(file, 1, 0); read == nil || write == nil {

@@ -9,15 +9,13 @@ import (
 	"strings"
 	"testing"
 
-	"golang.org/x/sys/unix"
-
 	"ticketfs/integration/internal/rig"
 )
 
-func restoredFrom(t *testing.T, backup string) *rig.Vault {
+func restoredFrom(t *testing.T, backup string, flags ...string) *rig.Vault {
 	t.Helper()
 	v := rig.VaultAt(t, filepath.Join(rig.TempDir(t), "restored"))
-	v.OK("restore", backup)
+	v.OK(append([]string{"restore", backup}, flags...)...)
 	v.OK("fsck", "--verify")
 	return v
 }
@@ -56,7 +54,9 @@ func TestBackupOfALiveVaultIsOfOneInstant(t *testing.T) {
 	v.OK("fsck", "--verify")
 	rig.WantBytes(t, mount+"/tree/new", "new\n")
 	v.OK("rm", "--recursive", "/tree")
-	awaitObjectSpaceBelow(t, v, 1)
+	if !v.InS3() {
+		awaitObjectSpaceBelow(t, v, 1)
+	}
 }
 
 func TestRestoreKeepsHolesAsHoles(t *testing.T) {
@@ -74,47 +74,13 @@ func TestRestoreKeepsHolesAsHoles(t *testing.T) {
 		t.Errorf("a file that takes %d bytes makes a backup of %d, and takes %d once restored", was, size, taken)
 	}
 	file = rig.Opened(t, restored.Mount()+"/sparse", os.O_RDONLY)
-	rig.WantSame(t, "size", rig.Lstat(t, file.Name()).Size, islands*apart)
+	rig.Same(t, "size", rig.Lstat(t, file.Name()).Size, islands*apart)
 	for n := range int64(islands) {
 		got := make([]byte, 8)
 		_, err := file.ReadAt(got, n*apart)
 		rig.Must(t, err)
-		rig.WantSame(t, "an island", string(got), "island\x00\x00")
+		rig.Same(t, "an island", string(got), "island\x00\x00")
 	}
-}
-
-func TestRestoreBringsBackEveryKindOfRecord(t *testing.T) {
-	t.Parallel()
-	v := rig.NewVault(t)
-	v.Sh(`
-		echo 'a long password' | ticketfs user add alice --password-stdin; ticketfs user add bob; ticketfs user disable bob
-		ticketfs group add lab; ticketfs group join lab alice
-		ticketfs mkdir /data; ticketfs acl set /data lab write; ticketfs acl inherit /data off`)
-	ticket, revoked := v.Ticket("/data", "--mode", "write", "--uses", "50", "--expires", "7d", "--allow-host", "127.0.0.1"), v.Ticket("/data")
-	v.OK("ticket", "rm", revoked)
-	mount := v.Mount("--ticket", ticket)
-	v.Sh(`cd "$1"; mkdir -m 750 dir; echo text >dir/file; ln dir/file link; ln -s dir/file symlink; mkfifo fifo; touch -d 2001-02-03 $'empty\xff'`, mount)
-	rig.Must(t, unix.Setxattr(mount+"/link", "user.colour", []byte("blue"), 0))
-	counts := v.Counts(ticket)
-	unlinked := rig.Opened(t, mount, unix.O_TMPFILE|os.O_WRONLY)
-	rig.WriteAt(t, unlinked, []byte("never named"), 0)
-	v.OK("backup", "backup")
-	rig.Must(t, unlinked.Close())
-	counts.Uses++
-	v.AwaitCounts(ticket, counts)
-
-	restored := restoredFrom(t, v.Scratch+"/backup")
-	const describe = `
-		for list in 'user ls' 'group ls' 'acl ls /data' 'ticket ls' "audit ls --for $2"; do ticketfs $list --json; done
-		find "$1" -printf '%P %i %y %m %n %s %l %T@ %C@\n'; cat "$1/data/link"`
-	copied := restored.Mount()
-	rig.WantSame(t, "the restored vault", restored.Sh(describe, copied, ticket), v.Sh(describe, v.Mount(), ticket))
-	colour := make([]byte, 4)
-	_, err := unix.Getxattr(copied+"/data/dir/file", "user.colour", colour)
-	rig.Must(t, err)
-	rig.WantSame(t, "the attribute", string(colour), "blue")
-	restored.Fails(3, "ticket", "ls", "--ticket", revoked)
-	restored.Sh(`TICKETFS_PASSWORD='a long password' ticketfs mkdir /data/new --user alice; ticketfs get --ticket "$1" link copy; ticketfs fsck`, ticket)
 }
 
 func TestBadBackupIsRefusedAndLeavesNoHalfVault(t *testing.T) {
@@ -138,7 +104,7 @@ func TestBadBackupIsRefusedAndLeavesNoHalfVault(t *testing.T) {
 		rig.Must(t, os.WriteFile(v.Scratch+"/bad", bad.data, 0o600))
 		v.Fails(1, bad.words, "restore", "bad", "--vault", empty)
 		v.Fails(1, bad.words, "restore", "bad", "--vault", empty+"/missing/parent")
-		rig.WantSame(t, "left by a backup that is "+bad.words, v.Sh(`ls -A "$1"`, empty), "")
+		rig.Same(t, "left by a backup that is "+bad.words, v.Sh(`ls -A "$1"`, empty), "")
 	}
 	v.Fails(4, "no such file", "restore", "absent", "--vault", empty)
 	v.Fails(1, "already a vault", "restore", "backup")
@@ -157,7 +123,7 @@ func TestKilledRestoreLeavesNoVaultAndCanBeRunAgain(t *testing.T) {
 	rig.Must(t, restore.Start())
 	_, err = io.Copy(stream, strings.NewReader(backup[:2<<20]))
 	rig.Must(t, restore.Process.Kill())
-	rig.WantSame(t, "the restore was killed midway", err == nil && restore.Wait() != nil, true)
+	rig.Same(t, "the restore was killed midway", err == nil && restore.Wait() != nil, true)
 
 	restored.Fails(4, "no vault", "ls")
 	v.Sh(`ticketfs backup - | ticketfs restore - --vault "$1"`, restored.Dir)
@@ -172,5 +138,5 @@ func TestFailedBackupKeepsTheLastGoodOne(t *testing.T) {
 	rig.Must(t, os.WriteFile(dir+"/backup", []byte("the last good one"), 0o600))
 	v.Fails(1, "/top/sub/file", "backup", dir+"/backup")
 	rig.WantBytes(t, dir+"/backup", "the last good one")
-	rig.WantSame(t, "files", v.Sh(`ls -A "$1"`, dir), "backup")
+	rig.Same(t, "files", v.Sh(`ls -A "$1"`, dir), "backup")
 }

@@ -119,11 +119,11 @@ func TestCommandsAnswerWithOneJSONValue(t *testing.T) {
 
 // shownOnATerminal runs a command whose standard error is a terminal, and returns what that showed.
 func shownOnATerminal(t *testing.T, v *rig.Vault, args ...string) string {
-	screen := rig.Holding(t, "/dev/ptmx", os.O_RDWR|unix.O_NOCTTY)
+	screen := rig.Opened(t, "/dev/ptmx", os.O_RDWR|unix.O_NOCTTY)
 	rig.Must(t, unix.IoctlSetPointerInt(int(screen.Fd()), unix.TIOCSPTLCK, 0))
 	number, err := unix.IoctlGetInt(int(screen.Fd()), unix.TIOCGPTN)
 	rig.Must(t, err)
-	terminal := rig.Holding(t, fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY)
+	terminal := rig.Opened(t, fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY)
 	command := v.Command(args...)
 	command.Stderr = terminal
 	rig.Must(t, command.Start())

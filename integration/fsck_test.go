@@ -86,8 +86,8 @@ func TestFsckFindsAndRepairsEachKindOfDamage(t *testing.T) {
 			}
 			v.OK("fsck", "--verify")
 			files := v.Sh(`find "$1" -type f -printf '%P ' -exec cat {} \; | sed -E 's/[0-9]+/N/'`, v.Mount())
-			rig.WantSame(t, "files", files, c.after)
-			rig.WantSame(t, "bytes counted", v.Counts(ticket).Bytes, c.bytesCounted)
+			rig.Same(t, "files", files, c.after)
+			rig.Same(t, "bytes counted", v.Counts(ticket).Bytes, c.bytesCounted)
 		})
 	}
 }
@@ -99,7 +99,7 @@ func TestOnlyVerifyFindsAChangedByteAndNoRepairHidesIt(t *testing.T) {
 	wantFsckToFind(t, v, "/top/sub/file: its contents do not match", "--verify", "--repair")
 	wantFsckToFind(t, v, "/top/sub/file: its contents do not match", "--verify")
 	v.Put("/top/sub/file", "contents")
-	rig.WantSame(t, "sums verified", rig.JSON[struct{ Verified int }](v, "fsck", "--verify").Verified, 1)
+	rig.Same(t, "sums verified", rig.JSON[struct{ Verified int }](v, "fsck", "--verify").Verified, 1)
 }
 
 func TestFsckBlamesNothingInABusyVault(t *testing.T) {

@@ -46,8 +46,8 @@ func TestDiskFilledThroughTheMountTakesWritesAgainAfterADelete(t *testing.T) {
 		ticket := v.Ticket("/in", "--mode", "write")
 		mount := v.Mount("--ticket", ticket)
 		accepted := appendUntilFull(t, mount+"/filler")
-		rig.WantSame(t, "the filler's size", rig.Lstat(t, mount+"/filler").Size, accepted)
-		rig.WantSame(t, "bytes counted", v.Counts(ticket).Bytes, accepted)
+		rig.Same(t, "the filler's size", rig.Lstat(t, mount+"/filler").Size, accepted)
+		rig.Same(t, "bytes counted", v.Counts(ticket).Bytes, accepted)
 		rig.Must(t, os.WriteFile(v.Scratch+"/large", make([]byte, 20<<20), 0o644))
 		v.Fails(1, "disk is full", "put", "large", "/large")
 
@@ -80,7 +80,7 @@ func TestDiskFilledByAnotherProgramCrashesNothing(t *testing.T) {
 		}
 		rig.WantBytes(t, mount+"/kept", "kept\n")
 		v.OK("ticket", "rm", ticket)
-		rig.WantSame(t, "the daemon", v.Status().PID, pid)
+		rig.Same(t, "the daemon", v.Status().PID, pid)
 
 		v.MountAfresh(mount)
 		rig.Must(t, os.Remove(mount+"/large"))
@@ -117,7 +117,7 @@ func TestDiskThatIsKeptFullStillLetsFilesBeDeleted(t *testing.T) {
 
 func TestDeletedAndReplacedFilesGiveTheirSpaceBack(t *testing.T) {
 	t.Parallel()
-	v := rig.NewVault(t)
+	v := rig.NewVaultWith(t)
 	mount := v.Mount()
 	v.Sh(`
 		head -c 2M /dev/urandom >noise; mkdir "$1/tree"

@@ -20,7 +20,7 @@ func TestALinkInPlaceOfAPathIsRefusedAndNotRepeated(t *testing.T) {
 		rig.ExpectFailure(t, got, 2, "--vault LINK")
 		rig.Lacks(t, got.Stderr, "SECRET")
 	}
-	rig.WantSame(t, "the top of the vault", v.OK("ls"), before)
+	rig.Same(t, "the top of the vault", v.OK("ls"), before)
 }
 
 func TestUnmountNeedsNoAnswerFromTheMount(t *testing.T) {
@@ -28,9 +28,9 @@ func TestUnmountNeedsNoAnswerFromTheMount(t *testing.T) {
 	v := rig.NewVault(t)
 	mount := v.Mount(v.Serve().Link(v.Ticket("/")))
 	pids := rig.RemoteMountPIDs(v.Scratch)
-	rig.WantSame(t, "the mount's processes", len(pids), 1)
+	rig.Same(t, "the mount's processes", len(pids), 1)
 	rig.Must(t, unix.Kill(pids[0], unix.SIGSTOP))
 	defer func() { rig.Must(t, unix.Kill(pids[0], unix.SIGCONT)) }()
 	v.OK("unmount", mount)
-	rig.WantSame(t, "mounts left", mountsBeneath(t, v.Scratch), 0)
+	rig.Same(t, "mounts left", mountsBeneath(t, v.Scratch), 0)
 }

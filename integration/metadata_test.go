@@ -87,7 +87,7 @@ func TestATicketPaysForItsAVUs(t *testing.T) {
 func TestAChecksumFollowsAnOpenFileAndSpendsNoUse(t *testing.T) {
 	v := newRunsVault(t)
 	ticket := v.Ticket("/runs", "--uses", "1")
-	file := rig.Holding(t, v.Mount()+"/runs/a.dat", os.O_WRONLY)
+	file := rig.Opened(t, v.Mount()+"/runs/a.dat", os.O_WRONLY)
 	for _, contents := range []string{"abc", "xyz", "longer"} {
 		rig.WriteAt(t, file, []byte(contents), 0)
 		sum := sha256.Sum256([]byte(contents))

@@ -32,14 +32,14 @@ func TestExtendedAttributesFollowTheManual(t *testing.T) {
 	buffer := make([]byte, len(largest))
 	length, err := unix.Listxattr(path, buffer)
 	rig.Must(t, err)
-	rig.WantSame(t, "names", string(buffer[:length]), "user.large\x00user.empty\x00")
+	rig.Same(t, "names", string(buffer[:length]), "user.large\x00user.empty\x00")
 	for name, want := range map[string][]byte{"user.large": largest, "user.empty": {}} {
 		length, err = unix.Getxattr(path, name, nil)
 		rig.Must(t, err)
-		rig.WantSame(t, "the length of "+name, length, len(want))
+		rig.Same(t, "the length of "+name, length, len(want))
 		length, err = unix.Getxattr(path, name, buffer)
 		rig.Must(t, err)
-		rig.WantSame(t, name+" is as set", bytes.Equal(buffer[:length], want), true)
+		rig.Same(t, name+" is as set", bytes.Equal(buffer[:length], want), true)
 	}
 	_, err = unix.Getxattr(path, "user.large", buffer[:10])
 	rig.WantErrno(t, "a short buffer", err, unix.ERANGE)
@@ -61,8 +61,8 @@ func TestTimesKeepTheirNanoseconds(t *testing.T) {
 	}
 	v.MountAfresh(mount)
 	for _, name := range names {
-		rig.WantSame(t, name+" atime", rig.Lstat(t, mount+name).Atim, beforeTheEpoch)
-		rig.WantSame(t, name+" mtime", rig.Lstat(t, mount+name).Mtim, after2106)
+		rig.Same(t, name+" atime", rig.Lstat(t, mount+name).Atim, beforeTheEpoch)
+		rig.Same(t, name+" mtime", rig.Lstat(t, mount+name).Mtim, after2106)
 	}
 }
 
@@ -82,7 +82,7 @@ func TestAnyChangeByAnOrdinaryUserClearsSetuidAtOnce(t *testing.T) {
 	for _, change := range []string{"echo more >>file", "echo over 1<>file", "truncate -s 1 file", "fallocate -l 100 file", "cat other 1<>file"} {
 		v.Sh(`cd "$1"; echo other >other; rm -f file; touch file; chmod 6777 file; echo root >>file`, mount)
 		got := runAsUID21(t, mount, "stat -c %a file; "+change+"; stat -c %a file")
-		rig.WantSame(t, "modes around "+change, got, rig.Result{Stdout: "6777\n777\n"})
+		rig.Same(t, "modes around "+change, got, rig.Result{Stdout: "6777\n777\n"})
 	}
 }
 
@@ -103,15 +103,15 @@ func TestPosixOwnersAreShownAndEnforced(t *testing.T) {
 			t.Errorf("%s: got %+v, want %q", script, got, want)
 		}
 	}
-	rig.WantSame(t, "what is allowed", runAsUID21(t, mount, "umask 022; touch tmp/mine; mkdir project/sub"), rig.Result{})
+	rig.Same(t, "what is allowed", runAsUID21(t, mount, "umask 022; touch tmp/mine; mkdir project/sub"), rig.Result{})
 
 	const show = `cd "$1"; stat -c '%u:%g %a' tmp/private tmp/mine project/sub`
 	const stored = "11:12 600\n21:22 644\n21:77 2755"
-	rig.WantSame(t, "owners", v.Sh(show, mount), stored)
+	rig.Same(t, "owners", v.Sh(show, mount), stored)
 	v.MountAfresh(mount, "--posix-owners")
-	rig.WantSame(t, "owners after a restart", v.Sh(show, mount), stored)
-	rig.WantSame(t, "owners on a plain mount", v.Sh(show, v.Mount()), "0:0 600\n0:0 644\n0:0 2755")
-	rig.WantSame(t, "device number", rig.Lstat(t, mount+"/null").Rdev, unix.Mkdev(1, 3))
+	rig.Same(t, "owners after a restart", v.Sh(show, mount), stored)
+	rig.Same(t, "owners on a plain mount", v.Sh(show, v.Mount()), "0:0 600\n0:0 644\n0:0 2755")
+	rig.Same(t, "device number", rig.Lstat(t, mount+"/null").Rdev, unix.Mkdev(1, 3))
 	_, err := os.ReadFile(mount + "/null")
 	rig.WantErrno(t, "opening a device", err, unix.EACCES)
 }

@@ -39,7 +39,7 @@ func TestUnlinkedOpenFileWorksAndGivesItsSpaceBackOnce(t *testing.T) {
 	rig.Must(t, first.Close())
 	var stat unix.Stat_t
 	rig.Must(t, unix.Fstat(int(second.Fd()), &stat))
-	rig.WantSame(t, "size, links and mode", fmt.Sprintf("%d %d %o", stat.Size, stat.Nlink, stat.Mode), "1048576 0 100600")
+	rig.Same(t, "size, links and mode", fmt.Sprintf("%d %d %o", stat.Size, stat.Nlink, stat.Mode), "1048576 0 100600")
 	rig.WantBytes(t, fmt.Sprint("/proc/self/fd/", second.Fd()), data[:1<<20])
 	v.AwaitCounts(ticket, rig.Counts{Uses: 4, Files: 2, Bytes: 1<<20 + 100})
 
@@ -59,10 +59,10 @@ func TestTmpfileHasNoNameUntilItIsLinked(t *testing.T) {
 	kept, dropped := rig.Opened(t, mount, unix.O_TMPFILE|os.O_RDWR), rig.Opened(t, mount, unix.O_TMPFILE|os.O_WRONLY)
 	rig.WriteAt(t, kept, []byte("kept"), 0)
 	rig.WriteAt(t, dropped, []byte("dropped"), 0)
-	rig.WantSame(t, "listing", v.Sh(`ls -A "$1"`, mount), "")
+	rig.Same(t, "listing", v.Sh(`ls -A "$1"`, mount), "")
 
 	rig.Must(t, unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", kept.Fd()), unix.AT_FDCWD, mount+"/named", unix.AT_SYMLINK_FOLLOW))
-	rig.WantSame(t, "links", rig.Lstat(t, mount+"/named").Nlink, 1)
+	rig.Same(t, "links", rig.Lstat(t, mount+"/named").Nlink, 1)
 	rig.Must(t, kept.Close())
 	rig.Must(t, dropped.Close())
 	v.AwaitCounts(ticket, rig.Counts{Uses: 2, Files: 1, Bytes: 4})
@@ -113,15 +113,15 @@ func TestFilePast4GiBHasHolesThatSeekFinds(t *testing.T) {
 		var err error
 		offset, err = file.Seek(offset, []int{unix.SEEK_DATA, unix.SEEK_HOLE}[i%2])
 		rig.Must(t, err)
-		rig.WantSame(t, "the next edge", offset, want)
+		rig.Same(t, "the next edge", offset, want)
 	}
 	_, err := file.Seek(offset, unix.SEEK_DATA)
 	rig.WantErrno(t, "data after the last", err, unix.ENXIO)
 	got := make([]byte, 2*block)
 	_, err = file.ReadAt(got, far-block)
 	rig.Must(t, err)
-	rig.WantSame(t, "a hole, then the data", slices.Equal(got, append(make([]byte, block), data...)), true)
-	rig.WantSame(t, "size", rig.Lstat(t, mount+"/huge").Size, 2*far)
+	rig.Same(t, "a hole, then the data", slices.Equal(got, append(make([]byte, block), data...)), true)
+	rig.Same(t, "size", rig.Lstat(t, mount+"/huge").Size, 2*far)
 }
 
 func TestFallocateTakesSpaceAndPunchingReturnsIt(t *testing.T) {
@@ -153,7 +153,7 @@ func TestCopyFileRangeStopsAtTheSourcesEnd(t *testing.T) {
 	from, to := rig.Opened(t, mount+"/from", os.O_RDONLY), rig.Opened(t, mount+"/to", os.O_WRONLY|os.O_CREATE)
 	copied, err := unix.CopyFileRange(int(from.Fd()), new(int64(1)), int(to.Fd()), new(int64(10)), 1<<30, 0)
 	rig.Must(t, err)
-	rig.WantSame(t, "bytes copied", copied, 700_000)
+	rig.Same(t, "bytes copied", copied, 700_000)
 	rig.WantBytes(t, mount+"/to", append(make([]byte, 10), data[1:]...))
 }
 

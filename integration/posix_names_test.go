@@ -29,7 +29,7 @@ func TestNewLinksHaveTheirSizeAndCountAtOnce(t *testing.T) {
 		ln file link; stat -c '%s %h' file link
 		echo more >>link; rm link; stat -c '%s %h' file
 		mkdir a b; stat -c %h .; mv a b; stat -c %h . b`, v.Mount())
-	rig.WantSame(t, "sizes and counts", got, "5 1\n11 1\n5 2\n5 2\n10 1\n4\n3\n3")
+	rig.Same(t, "sizes and counts", got, "5 1\n11 1\n5 2\n5 2\n10 1\n4\n3\n3")
 }
 
 func TestMkdirIsNotUpsetBySignals(t *testing.T) {
@@ -89,7 +89,7 @@ func TestListingsNeitherSkipNorDouble(t *testing.T) {
 			t.Errorf("listing %d has %d names, and differs from the %d made", pass+1, len(got), len(want))
 		}
 	}
-	rig.WantSame(t, "names left", len(list(keep)), 0)
+	rig.Same(t, "names left", len(list(keep)), 0)
 }
 
 func TestRenameCanRefuseToReplaceOrExchange(t *testing.T) {
@@ -108,7 +108,7 @@ func TestRenameCanRefuseToReplaceOrExchange(t *testing.T) {
 	for range 2 {
 		rig.WantBytes(t, mount+"/left/dir", "plain\n")
 		rig.WantBytes(t, mount+"/right/moved/file", "inside\n")
-		rig.WantSame(t, "link counts", v.Sh(`stat -c %h "$1"/{left,right}`, mount), "2\n3")
+		rig.Same(t, "link counts", v.Sh(`stat -c %h "$1"/{left,right}`, mount), "2\n3")
 		v.MountAfresh(mount)
 	}
 	v.OK("fsck")
@@ -159,7 +159,7 @@ func TestNamesMayHave255BytesOfAnyKind(t *testing.T) {
 	v.MountAfresh(mount)
 	listed, err := os.ReadDir(mount + "/dir")
 	rig.Must(t, err)
-	rig.WantSame(t, "names listed", len(listed), len(names))
+	rig.Same(t, "names listed", len(listed), len(names))
 	for _, entry := range listed {
 		rig.WantBytes(t, mount+"/dir/"+entry.Name(), entry.Name())
 	}
@@ -169,7 +169,7 @@ func TestFIFOsAndSocketsCarryData(t *testing.T) {
 	t.Parallel()
 	v := rig.NewVault(t)
 	mount := v.Mount()
-	rig.WantSame(t, "from the FIFO", v.Sh(`mkfifo "$1/fifo"; echo piped >"$1/fifo" & cat "$1/fifo"`, mount), "piped")
+	rig.Same(t, "from the FIFO", v.Sh(`mkfifo "$1/fifo"; echo piped >"$1/fifo" & cat "$1/fifo"`, mount), "piped")
 
 	address := &net.UnixAddr{Net: "unixgram", Name: fmt.Sprintf("/proc/self/fd/%d/socket", rig.Opened(t, mount, os.O_RDONLY).Fd())}
 	receiver, err := net.ListenUnixgram(address.Net, address)
@@ -181,10 +181,10 @@ func TestFIFOsAndSocketsCarryData(t *testing.T) {
 	got := make([]byte, 4)
 	_, err = receiver.Read(got)
 	rig.Must(t, errors.Join(err, sender.Close(), receiver.Close()))
-	rig.WantSame(t, "from the socket", string(got), "sent")
+	rig.Same(t, "from the socket", string(got), "sent")
 
 	v.MountAfresh(mount)
-	rig.WantSame(t, "types", v.Sh(`stat -c %F "$1"/{fifo,socket}`, mount), "fifo\nsocket")
+	rig.Same(t, "types", v.Sh(`stat -c %F "$1"/{fifo,socket}`, mount), "fifo\nsocket")
 }
 
 func TestOneFileTicketGivesNoSibling(t *testing.T) {
@@ -194,7 +194,7 @@ func TestOneFileTicketGivesNoSibling(t *testing.T) {
 	v.Put("/dir/sibling", "private")
 	ticket, before := v.Ticket("/dir/shared", "--mode", "write"), v.OK("ls", "/dir", "--json")
 	mount := v.Mount("--ticket", ticket)
-	rig.WantSame(t, "listing", v.Sh(`echo new >new; ls -A "$1"`, mount), "shared")
+	rig.Same(t, "listing", v.Sh(`echo new >new; ls -A "$1"`, mount), "shared")
 	for _, attempt := range []string{"cat sibling", "cp shared sibling", "mv shared sibling", "ln shared sibling", "rm sibling", "mkdir sibling"} {
 		if got := rig.Run(t, rig.Script(`cd "$1"; `+attempt, mount)); got.Code == 0 || got.Stdout != "" {
 			t.Errorf("%s: got %+v, want a refusal", attempt, got)
@@ -207,6 +207,6 @@ func TestOneFileTicketGivesNoSibling(t *testing.T) {
 			}
 		}
 	}
-	rig.WantSame(t, "the collection afterwards", v.OK("ls", "/dir", "--json"), before)
+	rig.Same(t, "the collection afterwards", v.OK("ls", "/dir", "--json"), before)
 	rig.WantBytes(t, v.Mount()+"/dir/sibling", "private")
 }

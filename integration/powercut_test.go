@@ -57,7 +57,7 @@ func TestPowerCutKeepsWhatWasSynced(t *testing.T) {
 		}
 		counts := after.Counts(ticket)
 		stored := after.Sh(`find "$1/in" -type f -printf '%s\n' | awk '{bytes += $1} END {print NR, bytes}'`, copied)
-		rig.WantSame(t, "files and bytes counted", fmt.Sprint(counts.Files, counts.Bytes), stored)
+		rig.Same(t, "files and bytes counted", fmt.Sprint(counts.Files, counts.Bytes), stored)
 	}
 	check()
 

@@ -13,7 +13,7 @@ func TestShortFileCopiedOverALongOneStaysShort(t *testing.T) {
 	v.Sh(`seq 100000 >"$1/file"; cat "$1/file" >/dev/null; echo short >short; cp -f short "$1/file"`, mount)
 	rig.WantBytes(t, mount+"/file", "short\n")
 	v.MountAfresh(mount)
-	rig.WantSame(t, "size", rig.Lstat(t, mount+"/file").Size, 6)
+	rig.Same(t, "size", rig.Lstat(t, mount+"/file").Size, 6)
 	rig.WantBytes(t, mount+"/file", "short\n")
 }
 
@@ -32,7 +32,7 @@ func TestGitClonesCollectsAndChecksClean(t *testing.T) {
 		git gc -q --aggressive --prune=now`, mount, rig.GoSource(t, "container"))
 	v.MountAfresh(mount)
 	got := v.Sh(setup+`cd "$1/clone"; git fsck --full --strict 2>&1; git status --porcelain; git rev-list --count HEAD`, mount)
-	rig.WantSame(t, "git's complaints and count of commits", got, "4")
+	rig.Same(t, "git's complaints and count of commits", got, "4")
 }
 
 func TestSQLiteKeepsItsIntegrity(t *testing.T) {
@@ -44,7 +44,7 @@ func TestSQLiteKeepsItsIntegrity(t *testing.T) {
 			v := rig.NewVault(t)
 			mount := v.Mount()
 			mode := v.Sh(`sqlite3 "$1/db" "pragma journal_mode=$2; create table t(n integer primary key, body blob)"`, mount, journal)
-			rig.WantSame(t, "journal mode", mode, journal)
+			rig.Same(t, "journal mode", mode, journal)
 			v.Sh(`
 				insert() {
 					for _ in 1 2 3 4 5; do
@@ -56,7 +56,7 @@ func TestSQLiteKeepsItsIntegrity(t *testing.T) {
 				wait $other
 				sqlite3 "$1/db" 'delete from t where n % 2 = 0; vacuum'`, mount)
 			v.MountAfresh(mount)
-			rig.WantSame(t, "check and count", v.Sh(`sqlite3 "$1/db" 'pragma integrity_check; select count(*) from t'`, mount), "ok\n1000")
+			rig.Same(t, "check and count", v.Sh(`sqlite3 "$1/db" 'pragma integrity_check; select count(*) from t'`, mount), "ok\n1000")
 		})
 	}
 }
@@ -95,7 +95,7 @@ func TestArchiveCopiesLeaveRsyncNothingToDo(t *testing.T) {
 		cp -a tree "$1/copied"; rsync -aH tree/ "$1/synced"`, mount, rig.GoSource(t, "container"))
 	v.OK("fsck", "--verify") // It does at once the work that would follow a write later.
 	v.MountAfresh(mount)
-	rig.WantSame(t, "rsync's changes", v.Sh(`for copy in copied synced; do rsync -aHic --modify-window=-1 tree/ "$1/$copy"; done`, mount), "")
+	rig.Same(t, "rsync's changes", v.Sh(`for copy in copied synced; do rsync -aHic --modify-window=-1 tree/ "$1/$copy"; done`, mount), "")
 }
 
 func TestDuAndTarTellDataFromHoles(t *testing.T) {
@@ -130,7 +130,7 @@ func TestProgramsRunFromTheMount(t *testing.T) {
 		./script 2>/dev/null || echo "refused with $?"
 		chmod +x script; ./script
 		./bash -c 'rm bash; echo binary'`, v.Mount())
-	rig.WantSame(t, "output", got, "refused with 126\nscript\nbinary")
+	rig.Same(t, "output", got, "refused with 126\nscript\nbinary")
 }
 
 func TestParentWritesOnAfterAChildClosesTheDescriptor(t *testing.T) {

@@ -125,3 +125,15 @@ func TestPrefetchingKeepsToItsBudget(t *testing.T) {
 		t.Errorf("one use was left, and cat gave %d bytes and %q", len(got.Stdout), got.Stderr)
 	}
 }
+
+func TestUnmountReturnsOnceTheServerHasHeardOfCachedOpens(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	v.Put("/shared/hello", "hello")
+	server, ticket := v.Serve(), v.Ticket("/shared")
+	for round := range int64(5) {
+		dir := v.Mount(server.Link(ticket))
+		v.Sh(`cat "$1/hello" "$1/hello"; ticketfs unmount "$1"`, dir)
+		rig.Same(t, "uses", v.Counts(ticket).Uses, 2*(round+1))
+	}
+}

@@ -118,7 +118,7 @@ func TestARetriedRequestIsAppliedAndChargedOnce(t *testing.T) {
 	for _, restart := range []bool{false, true} {
 		t.Run(fmt.Sprint("restart=", restart), func(t *testing.T) {
 			t.Parallel()
-			v := rig.NewVault(t)
+			v := rig.NewVaultWith(t)
 			v.Put("/shared/given", "given")
 			// Each limit is met exactly, so a second charge would be a refusal.
 			server, ticket := v.Serve(), v.Ticket("/shared", "--mode", "write", "--uses", "5", "--max-files", "3", "--max-bytes", "12")
@@ -168,7 +168,7 @@ func TestALargeCopyRidesOutAKilledServer(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			v := rig.NewVault(t)
+			v := rig.NewVaultWith(t)
 			rig.Must(t, errors.Join(os.WriteFile(v.Scratch+"/big", []byte(noiseOf(1, size)), 0o644), os.Mkdir(v.Scratch+"/dir", 0o755)))
 			v.OK("put", "big", "/shared/big")
 			server, ticket := v.Serve("--tls"), v.Ticket("/shared", "--mode", "write", "--uses", "1", "--max-bytes", fmt.Sprint(size))

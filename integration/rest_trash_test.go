@@ -21,7 +21,7 @@ func TestNoTicketReachesIntoTheTrash(t *testing.T) {
 	var open []*os.File
 	for _, path := range []string{above + "/shared/gone/inner/f.txt", on + "/inner/f.txt", remote + "/shared/gone/inner/f.txt"} {
 		rig.Must(t, rig.Reads(path, "was here")())
-		open = append(open, rig.Holding(t, path, os.O_RDONLY))
+		open = append(open, rig.Opened(t, path, os.O_RDONLY))
 	}
 	unreadable := func(file *os.File) func() error {
 		return func() error {
@@ -57,7 +57,7 @@ func TestNoTicketReachesIntoTheTrash(t *testing.T) {
 	rig.Eventually(t, rig.Reads(on+"/inner/f.txt", "was here"))
 
 	// A file that is deleted from the trash while it is open does not come back into reach.
-	rig.Holding(t, s.Root+"/shared/gone/inner/f.txt", os.O_RDONLY)
+	rig.Opened(t, s.Root+"/shared/gone/inner/f.txt", os.O_RDONLY)
 	s.asAlice(http.StatusNoContent, http.MethodDelete, "/dataObject/shared/gone/inner/f.txt", "")
 	s.asAlice(http.StatusNoContent, http.MethodDelete, "/dataObject"+aliceBin+"/f.txt", "")
 	rig.Must(t, unreadable(open[0])())

@@ -19,7 +19,7 @@ func mountsBeneath(t *testing.T, dir string) int {
 
 func TestMountingOverAKilledDaemonsMountJustWorks(t *testing.T) {
 	t.Parallel()
-	v := rig.NewVault(t)
+	v := rig.NewVaultWith(t)
 	mount := v.Mount()
 	rig.Must(t, os.WriteFile(mount+"/closed", []byte("closed"), 0o644))
 	open := rig.Opened(t, mount+"/open", os.O_WRONLY|os.O_CREATE)
@@ -30,11 +30,11 @@ func TestMountingOverAKilledDaemonsMountJustWorks(t *testing.T) {
 	rig.WantErrno(t, "a write to the dead mount", err, unix.ENOTCONN)
 
 	v.OK("mount", mount)
-	rig.WantSame(t, "mounts on the folder", mountsBeneath(t, mount), 1)
+	rig.Same(t, "mounts on the folder", mountsBeneath(t, mount), 1)
 	rig.WantBytes(t, mount+"/closed", "closed")
 	rig.WantBytes(t, mount+"/open", "open")
 	rig.Must(t, os.Mkdir(mount+"/later", 0o755))
-	rig.WantSame(t, "a later item has a later id", rig.Lstat(t, mount+"/later").Ino > lastID, true)
+	rig.Same(t, "a later item has a later id", rig.Lstat(t, mount+"/later").Ino > lastID, true)
 }
 
 func TestSIGTERMFlushesAndUnmountsEverything(t *testing.T) {
@@ -52,14 +52,14 @@ func TestSIGTERMFlushesAndUnmountsEverything(t *testing.T) {
 
 	rig.Must(t, unix.Kill(pid, unix.SIGTERM))
 	rig.AwaitExit(t, pid)
-	rig.WantSame(t, "mounts left", mountsBeneath(t, v.Scratch), 0)
+	rig.Same(t, "mounts left", mountsBeneath(t, v.Scratch), 0)
 	rig.WantBytes(t, v.Mount()+"/mapped", data)
-	rig.WantSame(t, "recoveries", v.Sh(`grep -c 'was not closed' "$1/daemon.log" || true`, v.Dir), "0")
+	rig.Same(t, "recoveries", v.Sh(`grep -c 'was not closed' "$1/daemon.log" || true`, v.Dir), "0")
 }
 
 func TestVaultOfANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 	t.Parallel()
-	v := rig.NewVault(t)
+	v := rig.NewVaultWith(t)
 	v.Put("/file", "contents")
 	v.OK("stop")
 	const fingerprint = `find "$1"/{meta,objects} -printf '%p %s %T@\n' | sort`
@@ -68,7 +68,7 @@ func TestVaultOfANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 		v.Fails(1, "upgrade ticketfs", args...)
 	}
 	v.Fails(1, "already a vault", "init")
-	rig.WantSame(t, "the vault's files", v.Sh(fingerprint, v.Dir), before)
+	rig.Same(t, "the vault's files", v.Sh(fingerprint, v.Dir), before)
 	v.Sh(`cp format "$1/format"`, v.Dir)
 	rig.WantBytes(t, v.Mount()+"/file", "contents")
 }

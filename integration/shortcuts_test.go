@@ -13,7 +13,7 @@ import (
 // A file that is opened while its mount is the only one is never flushed by the kernel.
 func TestAMountMadeWhileAFileIsOpenSeesEachWrite(t *testing.T) {
 	t.Parallel()
-	v := rig.NewVault(t)
+	v := rig.NewVaultWith(t)
 	writer, err := os.OpenFile(filepath.Join(v.Mount(), "log"), os.O_WRONLY|os.O_CREATE, 0o644)
 	rig.Must(t, err)
 	defer writer.Close()

@@ -107,7 +107,7 @@ func (w *soakWriter) check(t *testing.T, root string) (files, size int64) {
 	}
 	listed, err := os.ReadDir(filepath.Join(root, w.folder))
 	rig.Must(t, err)
-	rig.WantSame(t, "files listed, which deleted ones must not be among", int64(len(listed)), files)
+	rig.Same(t, "files listed, which deleted ones must not be among", int64(len(listed)), files)
 	return files, size
 }
 
@@ -159,7 +159,7 @@ func killAmidWrites(t *testing.T, v *rig.Vault, writers []*soakWriter, delay tim
 
 func TestSoakKillsLoseNothingAndBendNoCount(t *testing.T) {
 	t.Parallel()
-	v, random := rig.NewVault(t), rand.New(rand.NewPCG(1, 1))
+	v, random := rig.NewVaultWith(t), rand.New(rand.NewPCG(1, 1))
 	tickets := []*soakTicket{{path: "/few-files", maxFiles: 12, maxBytes: 1 << 30}, {path: "/few-bytes", maxFiles: 1000, maxBytes: 2_000_000}}
 	var writers []*soakWriter
 	for _, s := range tickets {

@@ -31,7 +31,7 @@ func TestTakingAccessAwayEndsOpenDescriptorsAndCachedPages(t *testing.T) {
 			t.Log(ending.end)
 			ticket := v.Ticket("/shared", "--mode", "write", "--as", "alice")
 			dir := v.HoldAs(ticket, "bob")
-			reader, writer := rig.Holding(t, dir+"/a.txt", os.O_RDONLY), rig.Holding(t, dir+"/sub/b.txt", os.O_WRONLY)
+			reader, writer := rig.Opened(t, dir+"/a.txt", os.O_RDONLY), rig.Opened(t, dir+"/sub/b.txt", os.O_WRONLY)
 			rig.Must(t, writeZeros(writer, 1, 0))
 			rig.Must(t, readFirstByte(reader))
 			rig.Must(t, rig.Lists(dir, "a.txt", "sub")())
@@ -71,7 +71,7 @@ func TestAFileMovedOutOfReachStopsBeingReadable(t *testing.T) {
 	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
 		dir := v.Hold(v.Ticket("/shared"))
 		for path, moved := range map[string]string{"/a.txt": "/shared/a.txt", "/sub/b.txt": "/shared/sub"} {
-			file := rig.Holding(t, dir+path, os.O_RDONLY)
+			file := rig.Opened(t, dir+path, os.O_RDONLY)
 			rig.Must(t, readFirstByte(file))
 			v.OK("mv", moved, "/")
 			rig.Eventually(t, func() error {

@@ -33,13 +33,13 @@ func TestExactlyTheByteLimitIsStored(t *testing.T) {
 	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
 		ticket := v.Ticket("/shared", "--mode", "write", "--max-bytes", "1MiB")
 		dir := v.Hold(ticket)
-		file := rig.Holding(t, dir+"/full", os.O_CREATE|os.O_WRONLY)
+		file := rig.Opened(t, dir+"/full", os.O_CREATE|os.O_WRONLY)
 		rig.Must(t, writeZeros(file, 1<<20-1, 0))
 		rig.Refused(t, writeZeros(file, 2, 1<<20-1), syscall.EDQUOT)
 		rig.Same(t, "bytes after a write that failed whole", v.Counts(ticket).Bytes, 1<<20-1)
 		rig.Must(t, writeZeros(file, 1, 1<<20-1))
 		rig.Refused(t, writeZeros(file, 1, 1<<20), syscall.EDQUOT)
-		_, err := rig.Holding(t, dir+"/a.txt", os.O_APPEND|os.O_WRONLY).WriteString("!")
+		_, err := rig.Opened(t, dir+"/a.txt", os.O_APPEND|os.O_WRONLY).WriteString("!")
 		rig.Refused(t, err, syscall.EDQUOT)
 		rig.Must(t, writeZeros(file, 4096, 100))
 		rig.Must(t, file.Close())
@@ -47,7 +47,7 @@ func TestExactlyTheByteLimitIsStored(t *testing.T) {
 		v.Sh(`ticketfs ticket show "$1" | grep 'Last refusal:.*byte limit'`, ticket)
 
 		v.OK("ticket", "set", ticket, "--max-bytes", "1048577")
-		file = rig.Holding(t, dir+"/full", os.O_WRONLY)
+		file = rig.Opened(t, dir+"/full", os.O_WRONLY)
 		rig.Must(t, writeZeros(file, 1, 1<<20))
 		rig.Refused(t, writeZeros(file, 1, 1<<20+1), syscall.EDQUOT)
 	})
@@ -125,7 +125,7 @@ func TestEveryWayOfGrowingCounts(t *testing.T) {
 		v.Put("/shared/source", string(make([]byte, 200)))
 		ticket := v.Ticket("/shared", "--mode", "write", "--max-bytes", "100")
 		dir := v.Hold(ticket)
-		source := rig.Holding(t, dir+"/source", os.O_RDONLY)
+		source := rig.Opened(t, dir+"/source", os.O_RDONLY)
 		text := func(length int64) string { return fmt.Sprintf("%0*d", length, 0) }
 		for name, grow := range map[string]func(file *os.File, by int64) error{
 			"write":     func(file *os.File, by int64) error { return writeZeros(file, int(by), 0) },
@@ -151,7 +151,7 @@ func TestEveryWayOfGrowingCounts(t *testing.T) {
 			},
 		} {
 			t.Log(name)
-			file := rig.Holding(t, dir+"/"+name, os.O_CREATE|os.O_RDWR)
+			file := rig.Opened(t, dir+"/"+name, os.O_CREATE|os.O_RDWR)
 			rig.Refused(t, grow(file, 101), syscall.EDQUOT)
 			rig.Must(t, grow(file, 100))
 			rig.Must(t, file.Close())
@@ -200,10 +200,10 @@ func TestAnUnnamedFileCountsOnceAtItsOpen(t *testing.T) {
 	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
 		ticket := v.Ticket("/shared", "--mode", "write", "--max-files", "1")
 		dir := v.Hold(ticket)
-		rig.Must(t, rig.Holding(t, dir, unix.O_TMPFILE|os.O_RDWR).Close())
+		rig.Must(t, rig.Opened(t, dir, unix.O_TMPFILE|os.O_RDWR).Close())
 		v.AwaitCounts(ticket, rig.Counts{Uses: 1})
 
-		file := rig.Holding(t, dir, unix.O_TMPFILE|os.O_RDWR)
+		file := rig.Opened(t, dir, unix.O_TMPFILE|os.O_RDWR)
 		_, err := unix.Open(dir, unix.O_TMPFILE|os.O_RDWR|unix.O_CLOEXEC, 0o644)
 		rig.Refused(t, err, syscall.EDQUOT)
 		rig.Must(t, unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", file.Fd()), unix.AT_FDCWD, dir+"/named", unix.AT_SYMLINK_FOLLOW))
@@ -215,7 +215,7 @@ func TestATicketGetsBackOnlyWhatItStoredAndRemoved(t *testing.T) {
 	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
 		ticket := v.Ticket("/shared", "--mode", "write", "--max-bytes", "100")
 		dir := v.Hold(ticket)
-		file := rig.Holding(t, dir+"/mine", os.O_CREATE|os.O_RDWR)
+		file := rig.Opened(t, dir+"/mine", os.O_CREATE|os.O_RDWR)
 		rig.Must(t, writeZeros(file, 100, 0))
 		rig.Must(t, os.Remove(dir+"/sub/b.txt"))
 		rig.Must(t, os.Truncate(dir+"/a.txt", 0))
@@ -249,8 +249,11 @@ func TestDfShowsATicketsLimits(t *testing.T) {
 func TestLimitsHoldAfterACrash(t *testing.T) {
 	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
 		ticket := v.Ticket("/shared", "--mode", "write", "--max-bytes", "100", "--max-files", "1")
-		file := rig.Holding(t, v.Hold(ticket)+"/open", os.O_CREATE|os.O_WRONLY)
+		file := rig.Opened(t, v.Hold(ticket)+"/open", os.O_CREATE|os.O_WRONLY)
 		rig.Must(t, writeZeros(file, 100, 0))
+		if v.InS3() {
+			rig.Must(t, file.Sync())
+		}
 		v.Kill()
 		rig.Same(t, "the size", v.Sh(`ticketfs get /shared/open copy; stat -c %s copy`), "100")
 		dir := v.Hold(ticket)

@@ -159,7 +159,7 @@ func TestATicketLastsIndefinitelyOrUntilItExpires(t *testing.T) {
 		rig.Same(t, "the expiry", rig.JSON[shownTicket](v.Vault, "ticket", "show", ticket).Expires, "")
 		path := v.Hold(ticket) + "/a.txt"
 		v.OK("ticket", "set", ticket, "--expires", "7d")
-		file := rig.Holding(t, path, os.O_RDONLY)
+		file := rig.Opened(t, path, os.O_RDONLY)
 		rig.Must(t, readFirstByte(file))
 
 		expiry := time.Now().Add(2 * time.Second)
@@ -184,7 +184,7 @@ func TestEachOpenOrCreateIsOneUse(t *testing.T) {
 
 		rig.Must(t, rig.Reads(dir+"/a.txt", "alpha")())
 		rig.Must(t, rig.Reads(dir+"/a.txt", "alpha")())
-		last := rig.Holding(t, dir+"/new", os.O_CREATE|os.O_RDWR)
+		last := rig.Opened(t, dir+"/new", os.O_CREATE|os.O_RDWR)
 		rig.Must(t, rig.Unreadable(dir+"/a.txt", syscall.EACCES)())
 		rig.Refused(t, os.WriteFile(dir+"/another", nil, 0o644), syscall.EACCES)
 		v.Refuses(ticket, "anonymous", "no uses left")

@@ -27,7 +27,7 @@ func TestEndingATokenEndsItsMountsAndCachedPages(t *testing.T) {
 		token := c.issue("alice#a")
 		how := []string{"--token-file", c.tokenFile(token), "--user", "alice#b", "--path", "/b/home/alice"}
 		local, remote := c.Mount(how...), c.Mount(append(how, c.url)...)
-		here, there := rig.Holding(t, local+"/mine", os.O_RDWR), rig.Holding(t, remote+"/mine", os.O_RDWR)
+		here, there := rig.Opened(t, local+"/mine", os.O_RDWR), rig.Opened(t, remote+"/mine", os.O_RDWR)
 		rig.Must(t, readFirstByte(here))
 		rig.Must(t, readFirstByte(there))
 

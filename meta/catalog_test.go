@@ -2,11 +2,16 @@ package meta
 
 import (
 	"errors"
+	"os"
 	"syscall"
 	"testing"
 
 	"github.com/sirupsen/logrus"
+
+	"ticketfs/internal/testengines"
 )
+
+func TestMain(m *testing.M) { os.Exit(testengines.Run(m)) }
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -18,7 +23,12 @@ func must(t *testing.T, err error) {
 // newCatalog holds only the root.
 func newCatalog(t *testing.T) *Catalog {
 	t.Helper()
-	c, err := Open(t.TempDir(), logrus.New())
+	open, place := Open, t.TempDir()
+	if url, _ := testengines.Chosen(t); url != "" {
+		open, place = OpenPostgres, url
+		must(t, CreatePostgres(url))
+	}
+	c, err := open(place, logrus.New())
 	must(t, err)
 	t.Cleanup(func() { must(t, c.Close()) })
 	update(t, c, func(tx *Tx) { tx.AddNode(Node{Mode: syscall.S_IFDIR}) })

@@ -9,7 +9,7 @@ import (
 
 // encodable is whatever is stored as CBOR.
 type encodable interface {
-	record | Zone | Server | Block | Receipt | []Attribute | []AuditRow
+	record | Zone | Server | Block | Lock | Receipt | []Attribute | []AuditRow
 }
 
 var errMissing = errors.New("the record is missing")

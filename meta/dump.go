@@ -7,7 +7,7 @@ import (
 )
 
 // transient lists the kinds of key that mean nothing in another vault, and that a backup leaves out.
-const transient = blockKeys + retiredKeys + serverKeys
+const transient = blockKeys + retiredKeys + serverKeys + lockKeys + temporaryKeys
 
 // Dump yields the keys and values of a backup, in order. It is for snapshots.
 func (tx *Tx) Dump() iter.Seq2[string, []byte] {

@@ -32,6 +32,8 @@ const (
 	retiredKeys   = "k" // k time server n  → Block; blocks to delete from the bucket
 	draftKeys     = "f" // f node           → nothing; nodes that a server is writing
 	serverKeys    = "p" // p server         → Server
+	lockKeys      = "q" // q token          → Lock
+	temporaryKeys = "T" // T user sum       → when a temporary password expires
 	receiptKeys   = "r" // r slot           → Receipt
 	auditKeys     = "a" // a number time    → []AuditRow; the number and time are the last row's
 )

@@ -29,8 +29,9 @@ func (v *Vault) othersMayHave(tx *meta.Tx, n *meta.Node) bool {
 		return true
 	}
 	// A ticket that deletes what it stored must have the room back at once, so then nobody is waited for.
-	return v.servers.hasPeers.Load() && n.IsDataObject() && time.Since(time.Unix(0, n.Ctime)).Abs() < keepersWait &&
-		(n.Orphan.Remover == 0 || storedBy(tx, n.Orphan.Remover, n) == ticketauth.Counts{})
+	return v.setup.isShared() && n.IsDataObject() && time.Since(time.Unix(0, n.Ctime)).Abs() < keepersWait &&
+		(n.Orphan.Remover == 0 || storedBy(tx, n.Orphan.Remover, n) == ticketauth.Counts{}) &&
+		slices.ContainsFunc(tx.Servers(), func(s *meta.Server) bool { return s.ID != v.server() && !s.Ended })
 }
 
 // tellKeeping records whether this server has an orphan open. It reports whether another may.

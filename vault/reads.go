@@ -72,6 +72,28 @@ func (f *file) ReadAt(buffer []byte, offset int64) (int, error) {
 	return length, nil
 }
 
+// Lender is a File that may have its bytes in a local file.
+type Lender interface {
+	// Lend is ReadAt for a caller that can move the bytes by itself. use gets the local file, which has
+	// them at the same offset, and how many there are. They stay as they are until it returns. If there
+	// is no such file, or nothing to read, Lend does not call it.
+	Lend(offset int64, length int, use func(descriptor, length int) error) error
+}
+
+func (f *file) Lend(offset int64, length int, use func(descriptor, length int) error) error {
+	return f.reading(func(n *meta.Node, object objects.Reader) error {
+		local, isLocal := object.(*objects.File)
+		if !isLocal || offset < 0 || offset >= n.Size {
+			return nil
+		}
+		descriptor, err := local.Descriptor()
+		if err != nil {
+			return err
+		}
+		return use(descriptor, int(min(int64(length), n.Size-offset)))
+	})
+}
+
 func (f *file) Next(hole bool, offset int64) (found int64, err error) {
 	err = f.reading(func(n *meta.Node, object objects.Reader) (err error) {
 		if offset < 0 || offset >= n.Size {

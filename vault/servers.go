@@ -23,8 +23,7 @@ const (
 
 // servers is this server's place among the others.
 type servers struct {
-	self     atomic.Uint64
-	hasPeers atomic.Bool
+	self atomic.Uint64
 	// backingUp is this server's BackingUp.
 	backingUp atomic.Bool
 }
@@ -119,9 +118,6 @@ func (v *Vault) roll() (live, ended []*meta.Server, err error) {
 		ended = slices.DeleteFunc(all, func(s *meta.Server) bool { return !s.Ended })
 		return nil
 	})
-	if err == nil {
-		v.servers.hasPeers.Store(len(live) > 1)
-	}
 	return live, ended, err
 }
 

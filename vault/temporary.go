@@ -4,15 +4,15 @@ package vault
 // make a credential that would outlast them.
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
+	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"ticketfs/meta"
-	"ticketfs/ticketauth"
 )
 
 const (
@@ -26,45 +26,43 @@ type Verifier func(user, password string) (bool, error)
 
 var errTemporary = Denied.Errorf("a login by temporary password or by PAM cannot make passwords or tokens: log in with the user's own password")
 
-// temporaryPasswords are kept only in memory, so a restart ends them.
-type temporaryPasswords struct {
-	mu     sync.Mutex
-	unused map[ticketauth.Principal][]temporaryPassword
-}
-
-type temporaryPassword struct {
-	sum     [sha256.Size]byte
-	expires time.Time
-}
-
 // sumOf covers the user's own password too, so that a new one ends the temporary ones.
-func sumOf(user *meta.Account, password string) [sha256.Size]byte {
+func sumOf(user *meta.Account, password string) meta.PasswordSum {
 	return sha256.Sum256([]byte(user.PasswordHash + "\x00" + password))
 }
 
-func (t *temporaryPasswords) issue(user *meta.Account, now time.Time) string {
+func (v *Vault) issueTemporary(user *meta.Account, now time.Time) (string, error) {
 	var random [16]byte
 	_, _ = rand.Read(random[:]) // It never fails.
 	password := hex.EncodeToString(random[:])
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.unused == nil {
-		t.unused = map[ticketauth.Principal][]temporaryPassword{}
-	}
-	unused := slices.DeleteFunc(t.unused[user.ID], func(p temporaryPassword) bool { return !now.Before(p.expires) })
-	t.unused[user.ID] = append(unused[max(0, len(unused)+1-maxTemporary):], temporaryPassword{sumOf(user, password), now.Add(temporaryLife)})
-	return password
+	return password, v.update(func(tx *meta.Tx) error {
+		expiries := tx.TemporaryPasswords(user.ID)
+		oldestFirst := slices.SortedFunc(maps.Keys(expiries), func(a, b meta.PasswordSum) int { return cmp.Compare(expiries[a], expiries[b]) })
+		for i, sum := range oldestFirst {
+			if len(expiries)-i >= maxTemporary || expiries[sum] <= now.UnixNano() {
+				tx.RemoveTemporaryPassword(user.ID, sum)
+			}
+		}
+		tx.AddTemporaryPassword(user.ID, sumOf(user, password), now.Add(temporaryLife).UnixNano())
+		return nil
+	})
 }
 
-func (t *temporaryPasswords) spend(user *meta.Account, password string, now time.Time) bool {
+func (v *Vault) spendTemporary(user *meta.Account, password string, now time.Time) (spent bool, err error) {
 	sum := sumOf(user, password)
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	i := slices.IndexFunc(t.unused[user.ID], func(p temporaryPassword) bool { return p.sum == sum && now.Before(p.expires) })
-	if i >= 0 {
-		t.unused[user.ID] = slices.Delete(t.unused[user.ID], i, i+1)
+	look := func(tx *meta.Tx) error {
+		spent = tx.TemporaryPassword(user.ID, sum) > now.UnixNano()
+		return nil
 	}
-	return i >= 0
+	// Nearly every password is not one, and that takes no turn at writing.
+	if err := v.catalog.View(look); err != nil || !spent {
+		return false, storageError(err)
+	}
+	err = v.update(func(tx *meta.Tx) error {
+		defer tx.RemoveTemporaryPassword(user.ID, sum)
+		return look(tx)
+	})
+	return spent, cmp.Or(err, storageError(v.catalog.Sync()))
 }
 
 // TemporaryPassword returns a password that logs a user in once, within two minutes. Only an admin who
@@ -95,7 +93,7 @@ func (v *View) TemporaryPassword(name string, asAdmin bool) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return v.vault.temporary.issue(user, time.Now()), nil
+	return v.vault.issueTemporary(user, time.Now())
 }
 
 // checkSecret logs in by the caller's Verifier, by a temporary password, or else by the user's own.
@@ -123,8 +121,14 @@ func (v *View) checkSecret(caller Caller) error {
 		} else if !accepted {
 			return errWrongPassword
 		}
-	case user == nil || !v.vault.temporary.spend(user, caller.Password, time.Now()):
+	case user == nil:
 		return v.checkPassword(caller.User, caller.Password)
+	default:
+		if spent, err := v.vault.spendTemporary(user, caller.Password, time.Now()); err != nil {
+			return err
+		} else if !spent {
+			return v.checkPassword(caller.User, caller.Password)
+		}
 	}
 	v.user, v.passwordHash, v.temporary = user.ID, user.PasswordHash, true
 	return nil

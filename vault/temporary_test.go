@@ -8,9 +8,18 @@ import (
 )
 
 func TestATemporaryPasswordEndsWithItsUseItsTimeOrTheRealOne(t *testing.T) {
-	var passwords temporaryPasswords
-	alice, now := &meta.Account{ID: 7, PasswordHash: "old"}, time.Now()
-	password := passwords.issue(alice, now)
+	v, alice, now := adminOfNewVault(t).vault, &meta.Account{ID: 7, PasswordHash: "old"}, time.Now()
+	issue := func(at time.Time) string {
+		password, err := v.issueTemporary(alice, at)
+		succeed(t, err)
+		return password
+	}
+	spend := func(user *meta.Account, password string, at time.Time) bool {
+		spent, err := v.spendTemporary(user, password, at)
+		succeed(t, err)
+		return spent
+	}
+	password := issue(now)
 	for _, try := range []struct {
 		story string
 		user  *meta.Account
@@ -23,16 +32,16 @@ func TestATemporaryPasswordEndsWithItsUseItsTimeOrTheRealOne(t *testing.T) {
 		{"just in time", alice, 119 * time.Second, true},
 		{"a second time", alice, 0, false},
 	} {
-		if got := passwords.spend(try.user, password, now.Add(try.after)); got != try.works {
+		if got := spend(try.user, password, now.Add(try.after)); got != try.works {
 			t.Errorf("%s: it works: %v", try.story, got)
 		}
 	}
 
-	oldest, next := passwords.issue(alice, now), passwords.issue(alice, now)
+	oldest, next := issue(now), issue(now.Add(time.Second))
 	for range maxTemporary - 1 {
-		passwords.issue(alice, now)
+		issue(now.Add(2 * time.Second))
 	}
-	if passwords.spend(alice, oldest, now) || !passwords.spend(alice, next, now) {
+	if spend(alice, oldest, now) || !spend(alice, next, now) {
 		t.Error("one password too many should end the oldest, and no other")
 	}
 }

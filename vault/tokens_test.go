@@ -7,29 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sirupsen/logrus"
-
 	"ticketfs/meta"
 	"ticketfs/ticketauth"
 )
-
-func openNewVault(t *testing.T) *Vault {
-	t.Helper()
-	dir := t.TempDir()
-	if err := Init(dir, "local", Setup{}, logrus.New()); err != nil {
-		t.Fatal(err)
-	}
-	v, err := Open(dir, logrus.New())
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		if err := v.Close(); err != nil {
-			t.Error(err)
-		}
-	})
-	return v
-}
 
 func TestChoresForgetOnlyExpiredTokensAndUnneededKeys(t *testing.T) {
 	must := func(err error) {
@@ -38,7 +18,7 @@ func TestChoresForgetOnlyExpiredTokensAndUnneededKeys(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	v := openNewVault(t)
+	v := adminOfNewVault(t).vault
 	admin, err := v.Login(Caller{OSUser: new(uint32(os.Geteuid()))})
 	must(err)
 	_, _, shortErr := admin.IssueToken(NewToken{TokenOptions: ticketauth.TokenOptions{Seconds: new(int64(3600)), Instance: "short"}})
@@ -61,7 +41,7 @@ func TestChoresForgetOnlyExpiredTokensAndUnneededKeys(t *testing.T) {
 }
 
 func TestWrongTokensAreSlowedLikeOtherGuesses(t *testing.T) {
-	v, guesser := openNewVault(t), Caller{Address: netip.MustParseAddr("192.0.2.1"), Token: "wrong"}
+	v, guesser := adminOfNewVault(t).vault, Caller{Address: netip.MustParseAddr("192.0.2.1"), Token: "wrong"}
 	began := time.Now()
 	for range 11 {
 		if _, err := v.Login(guesser); !errors.Is(err, ticketauth.TokenForged) {

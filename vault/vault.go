@@ -44,7 +44,6 @@ type Vault struct {
 	dns       *dnscache.Cache
 	guesses   *guesses.Gate
 	passwords passwords.Recent
-	temporary temporaryPasswords
 	hostName  string
 	views     atomic.Uint64
 	proofKey  []byte

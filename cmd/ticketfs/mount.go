@@ -10,6 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"ticketfs/fs"
 	"ticketfs/internal/daemon"
 	"ticketfs/internal/mountpoint"
 	"ticketfs/internal/remote"
@@ -74,7 +75,7 @@ func mount(in *invocation) error {
 		return err
 	}
 	t.Login.ReadOnly, t.Login.Mount = in.Bool("read-only"), &wire.MountPath{Path: []byte(in.String("path")), Hosted: t.dir != ""}
-	options := mountpoint.Options{AllowOther: in.Bool("allow-other"), CheckModes: in.Bool("posix-owners")}
+	options := mountpoint.Options{AllowOther: in.Bool("allow-other"), CheckModes: in.Bool("posix-owners"), MaxRead: fs.MaxRequest}
 	mounted := func(readOnly bool) error {
 		if in.Bool("json") {
 			return printJSON(mountJSON{Dir: dir, Path: in.String("path"), ReadOnly: readOnly})
@@ -82,6 +83,7 @@ func mount(in *invocation) error {
 		return nil
 	}
 	if t.dir != "" {
+		options.MaxRead = fs.MaxLocalRead
 		return mountInDaemon(t, dir, options, in.Bool("foreground"), mounted)
 	}
 	job := remoteMount{Config: t.Config, Dir: dir, Options: options, Cache: cache}

@@ -133,7 +133,11 @@ func (m remoteMount) serve(log logrus.FieldLogger, mounted func(readOnly bool) e
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, tree.Close()) }()
+	release := func() {}
+	defer func() {
+		err = errors.Join(err, tree.Close())
+		release()
+	}()
 	if m.Options, err = kernelOptions(m.Options, tree.Welcome()); err != nil {
 		return err
 	}
@@ -143,6 +147,7 @@ func (m remoteMount) serve(log logrus.FieldLogger, mounted func(readOnly bool) e
 	if err != nil {
 		return err
 	}
+	release = attached.DelayUnmount()
 	options := fs.Options{Root: vault.ID(tree.Welcome().Root), Distant: true, Log: log}
 	if !m.Options.CheckModes {
 		options.Owner = &fs.Owner{UID: uint32(os.Geteuid()), GID: uint32(os.Getegid())}

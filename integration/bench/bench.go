@@ -20,10 +20,12 @@ import (
 //
 // After a failure its methods do nothing, and err keeps the failure. So a suite reads as a script.
 type bench struct {
-	binary, goRoot, dir string
-	rounds              int
-	err                 error
-	undo                []func()
+	binary, goRoot string
+	// dir is the suite's own folder in parent.
+	parent, dir string
+	rounds      int
+	err         error
+	undo        []func()
 }
 
 func (b *bench) path(name string) string { return filepath.Join(b.dir, name) }

@@ -21,7 +21,9 @@ type suite struct {
 	run  func(*bench) error
 }
 
-var suites = []suite{{"local", localSuite}, {"remote", remoteSuite}, {"http", httpSuite}, {"streams", streamSuite}, {"scale", scaleSuite}}
+var suites = []suite{
+	{"local", localSuite}, {"remote", remoteSuite}, {"http", httpSuite}, {"streams", streamSuite}, {"scale", scaleSuite}, {"cluster", clusterSuite},
+}
 
 func main() {
 	if err := run(); err != nil {
@@ -33,7 +35,7 @@ func main() {
 func run() error {
 	binary := flag.String("binary", "bin/ticketfs", "the ticketfs to measure")
 	parent := flag.String("dir", "/dev/shm", "where to work: a tmpfs with 6 GiB free")
-	only := flag.String("only", "", "run only these suites: local,remote,http,streams,scale")
+	only := flag.String("only", "", "run only these suites: local,remote,http,streams,scale,cluster")
 	rounds := flag.Int("rounds", 5, "how many times to measure each row")
 	flag.Parse()
 
@@ -46,13 +48,13 @@ func run() error {
 	if err != nil {
 		return err
 	}
-	base := bench{rounds: *rounds, goRoot: strings.TrimSpace(string(root))}
+	base := bench{parent: *parent, rounds: *rounds, goRoot: strings.TrimSpace(string(root))}
 	if base.binary, err = filepath.Abs(*binary); err != nil {
 		return err
 	}
 	// Ctrl-C ends the program under way, and the suite then fails and cleans up.
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt, syscall.SIGTERM)
-	fmt.Printf("%d cores, %s; medians of %d rounds, or %d for remote mounts.\n", runtime.NumCPU(), runtime.Version(), *rounds, min(*rounds, remoteRounds))
+	fmt.Printf("%d cores, %s; medians of %d rounds, or %d for remote mounts and set-ups.\n", runtime.NumCPU(), runtime.Version(), *rounds, min(*rounds, remoteRounds))
 	for _, s := range suites {
 		if *only != "" && !slices.Contains(strings.Split(*only, ","), s.name) {
 			continue

@@ -52,6 +52,15 @@ func (t *table) print(title, subject string, against ...string) {
 	}
 }
 
+// printMedians is print for a table that has nothing to compare.
+func (t *table) printMedians(title string) {
+	fmt.Printf("\n| %s | median | most |\n|---|--:|--:|\n", title)
+	for _, row := range t.rows {
+		samples := t.samples[[2]string{row, t.columns[0]}]
+		fmt.Printf("| %s | %s | %s |\n", row, figure(median(samples)), figure(slices.Max(samples)))
+	}
+}
+
 func figure(value float64) string {
 	switch {
 	case value >= 100:

@@ -16,7 +16,6 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"ticketfs/internal/dav"
 	"ticketfs/internal/remote"
 	"ticketfs/vault"
 )
@@ -55,7 +54,6 @@ type daemon struct {
 
 	handoff handoff
 	use     use
-	locks   dav.Locks
 
 	mu     sync.Mutex
 	mounts map[*mount]bool

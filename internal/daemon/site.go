@@ -96,7 +96,7 @@ func (d *daemon) openSite(config siteConfig) *site {
 
 func (d *daemon) routes(s *site, config siteConfig) http.Handler {
 	served := httpview.Site{Vault: d.vault, Log: d.Log, URL: config.url, PublicKey: config.pinnedKey}
-	links, api := web.New(served, &d.locks), rest.New(served, config.rest)
+	links, api := web.New(served), rest.New(served, config.rest)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer d.use.begin()()
 		switch {

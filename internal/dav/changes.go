@@ -3,6 +3,7 @@ package dav
 import (
 	"cmp"
 	"errors"
+	"io"
 	"net/http"
 	"strings"
 	"syscall"
@@ -14,6 +15,20 @@ import (
 // ParentsHeader asks a PUT to make the collections that lead to it, as that of a drop ticket always does.
 const ParentsHeader = "Ticketfs-Parents"
 
+// relockingBody loads the locks again at its end, since one may have been taken while it arrived.
+type relockingBody struct {
+	io.ReadCloser
+	request *request
+}
+
+func (b relockingBody) Read(buffer []byte) (int, error) {
+	n, err := b.ReadCloser.Read(buffer)
+	if errors.Is(err, io.EOF) {
+		err = cmp.Or(b.request.loadLocks(), err)
+	}
+	return n, err
+}
+
 func (r *request) put() error {
 	at, err := r.uploadPlace()
 	if err != nil {
@@ -23,6 +38,7 @@ func (r *request) put() error {
 	if err != nil {
 		return err
 	}
+	r.Body = relockingBody{r.Body, r}
 	stored, replaced, err := r.Upload(at, func(there *vault.Attr) error {
 		if there == nil {
 			return r.checkLocks(above)
@@ -110,7 +126,7 @@ func (r *request) delete() error {
 	if err != nil {
 		return err
 	}
-	r.locks.forget(found.ID)
+	r.forgetLocks(found.ID)
 	r.settled().W.WriteHeader(http.StatusNoContent)
 	return nil
 }

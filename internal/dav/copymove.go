@@ -83,7 +83,7 @@ func (r *request) move() error {
 	if err != nil {
 		return err
 	}
-	r.locks.forget(rel.source.ID)
+	r.forgetLocks(rel.source.ID)
 	r.settled().created(rel.replaced != nil)
 	return nil
 }
@@ -105,7 +105,7 @@ func (r *relocation) install(from vault.Place) (err error) {
 		err = r.installOverTree(from)
 	}
 	if err == nil {
-		r.locks.forget(r.replaced.ID)
+		r.forgetLocks(r.replaced.ID)
 	}
 	return err
 }

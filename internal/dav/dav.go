@@ -19,7 +19,8 @@ import (
 // request is one WebDAV request.
 type request struct {
 	*httpview.Request
-	locks *Locks
+	// locks are all the vault's, as they were last loaded.
+	locks []vault.Lock
 	// tokens are the lock tokens that its If header submits.
 	tokens []string
 }
@@ -50,8 +51,8 @@ func methods() []method {
 }
 
 // Serve answers a request that has logged in, or returns the error to answer with.
-func Serve(in *httpview.Request, locks *Locks) error {
-	r := &request{Request: in, locks: locks}
+func Serve(in *httpview.Request) error {
+	r := &request{Request: in}
 	i := slices.IndexFunc(methods(), func(m method) bool { return m.name == r.Method })
 	if i < 0 {
 		Describe(r.W)
@@ -67,8 +68,10 @@ func Serve(in *httpview.Request, locks *Locks) error {
 	if m.changes && r.Who.ReadOnly {
 		return r.View.Refuse(strings.ToLower(m.name), vault.Denied.Errorf("a read ticket cannot change anything"))
 	}
-	if m.changes {
-		locks.dropAbandoned()
+	if m.changes || m.name == "PROPFIND" || r.Header.Get("If") != "" {
+		if err := r.loadLocks(); err != nil {
+			return err
+		}
 	}
 	if err := r.checkIfHeader(); err != nil {
 		return err

@@ -53,7 +53,7 @@ func parseIf(header string) (lists []ifList, err error) {
 
 func (l ifList) holds(state itemState) bool {
 	return !slices.ContainsFunc(l.conditions, func(c condition) bool {
-		met := (c.etag != "" && c.etag == state.etag) || slices.ContainsFunc(state.locks, func(l lock) bool { return l.token == c.token })
+		met := (c.etag != "" && c.etag == state.etag) || slices.ContainsFunc(state.locks, func(l vault.Lock) bool { return l.Token == c.token })
 		return met == c.negated
 	})
 }
@@ -86,7 +86,7 @@ func (r *request) checkIfHeader() error {
 // itemState is what conditions are tested against. That of an item which cannot be seen is empty.
 type itemState struct {
 	etag  string
-	locks []lock
+	locks []vault.Lock
 }
 
 func (r *request) stateOf(names []string) (state itemState) {
@@ -100,7 +100,7 @@ func (r *request) stateOf(names []string) (state itemState) {
 	}
 	if err == nil {
 		if lineage, err := r.View.Lineage(found.ID); err == nil {
-			state.locks = r.locks.covering(lineage)
+			state.locks = covering(r.locks, lineage)
 		}
 	}
 	return state

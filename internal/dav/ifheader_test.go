@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"ticketfs/vault"
 )
 
 var ifHeaders = map[string]bool{
@@ -21,7 +23,7 @@ var ifHeaders = map[string]bool{
 }
 
 func TestAnIfHeaderHoldsIfAllOfAnyOneListDoes(t *testing.T) {
-	state := itemState{etag: `"tag"`, locks: []lock{{token: "token"}}}
+	state := itemState{etag: `"tag"`, locks: []vault.Lock{{Token: "token"}}}
 	for header, want := range ifHeaders {
 		lists, err := parseIf(header)
 		holds := false
@@ -61,7 +63,7 @@ func FuzzAnIfHeaderLosesNoCondition(f *testing.F) {
 			t.Errorf("got %d lists", len(lists))
 		}
 		for _, list := range lists {
-			if len(list.conditions) == 0 || list.holds(itemState{}) != list.holds(itemState{etag: "]", locks: []lock{{token: ">"}}}) {
+			if len(list.conditions) == 0 || list.holds(itemState{}) != list.holds(itemState{etag: "]", locks: []vault.Lock{{Token: ">"}}}) {
 				t.Errorf("%+v is empty, or matches what it cannot name", list)
 			}
 		}

@@ -3,7 +3,6 @@ package dav
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -12,64 +11,34 @@ import (
 	"time"
 
 	"ticketfs/internal/httpview"
+	"ticketfs/internal/xmltree"
 	"ticketfs/vault"
 )
 
-func (r *request) holder() string {
-	if r.Who.Ticket != 0 {
-		return fmt.Sprint("ticket ", r.Who.Ticket)
-	}
-	return "user " + r.Who.User
-}
-
-func (r *request) holds(l lock) bool {
-	return l.holder == r.holder() && slices.Contains(r.tokens, l.token)
-}
-
-// checkLocks refuses a change to the first item of a lineage, unless the caller holds one of its locks.
-func (r *request) checkLocks(lineage []vault.ID) error {
-	if locks := r.locks.covering(lineage); len(locks) > 0 && !slices.ContainsFunc(locks, r.holds) {
-		return errLocked
-	}
-	return nil
-}
-
-func (r *request) checkLocksOn(id vault.ID) error {
-	lineage, err := r.View.Lineage(id)
-	if err != nil {
-		return err
-	}
-	return r.checkLocks(lineage)
-}
-
-// checkLocksToRemove is for taking an item from its place, which changes its collection and all beneath it.
-func (r *request) checkLocksToRemove(at vault.Place, id vault.ID) error {
-	err := r.checkLocksOn(at.Parent)
-	for _, l := range r.locks.find(func(l *lock) bool { return l.isAtOrBeneath(id) }) {
-		err = cmp.Or(err, r.checkLocks(l.lineage))
-	}
-	return err
-}
+const (
+	longestLock    = time.Hour
+	maxOwnerLength = 2 << 10
+)
 
 // discoverLocks names as a lock's root only what the request's own path leads through.
-func (r *request) discoverLocks(names []string, lineage []vault.ID, locks []lock) node {
+func (r *request) discoverLocks(names []string, lineage []vault.ID, locks []vault.Lock) node {
 	discovery := element("lockdiscovery")
 	for _, l := range locks {
-		scope, depth, above := "exclusive", "0", slices.Index(lineage, l.lineage[0])
-		if l.shared {
+		scope, depth, above := "exclusive", "0", slices.Index(lineage, l.Lineage[0])
+		if l.Shared {
 			scope = "shared"
 		}
-		if l.deep {
+		if l.Deep {
 			depth = "infinity"
 		}
 		active := element("activelock", element("locktype", element("write")), element("lockscope", element(scope)), value("depth", depth))
 		// Clients put a user's name there, and a ticket's holder learns nothing about the vault's people.
-		if l.owner != nil && (r.Who.Ticket == 0 || l.holder == r.holder()) {
-			active.Children = append(active.Children, *l.owner)
+		if owner, _ := xmltree.Read(bytes.NewReader(l.Owner)); owner != nil && (r.Who.Ticket == 0 || l.Holder == r.holder()) {
+			active.Children = append(active.Children, *owner)
 		}
 		active.Children = append(active.Children,
-			value("timeout", formatTimeout(l.expires)),
-			element("locktoken", value("href", l.token)),
+			value("timeout", formatTimeout(time.Unix(0, l.Expires))),
+			element("locktoken", value("href", l.Token)),
 			element("lockroot", value("href", r.Href(names[:max(0, len(names)-above)], above > 0))))
 		discovery.Children = append(discovery.Children, active)
 	}
@@ -106,42 +75,40 @@ func (r *request) lock() error {
 		err = r.requireWrite(there.ID)
 	}
 	if err == nil {
-		wanted.lineage, err = r.View.Lineage(there.ID)
+		wanted.Lineage, err = r.View.Lineage(there.ID)
 	}
 	if err == nil {
-		err = r.locks.add(wanted)
+		err = r.addLock(wanted)
 	}
 	if err != nil {
 		return err
 	}
-	r.W.Header().Set("Lock-Token", "<"+wanted.token+">")
-	return r.reply(status, "prop", r.discoverLocks(r.Names, wanted.lineage, []lock{wanted}))
+	r.W.Header().Set("Lock-Token", "<"+wanted.Token+">")
+	return r.reply(status, "prop", r.discoverLocks(r.Names, wanted.Lineage, []vault.Lock{wanted}))
 }
 
-func (r *request) wantedLock(body *node) (lock, error) {
+func (r *request) wantedLock(body *node) (vault.Lock, error) {
 	scope := body.Child(davName("lockscope")).Child(davName("exclusive"), davName("shared"))
 	depth := strings.ToLower(cmp.Or(r.Header.Get("Depth"), "infinity"))
 	if body.Name != davName("lockinfo") || scope == nil || body.Child(davName("locktype")).Child(davName("write")) == nil {
-		return lock{}, vault.Invalid.Errorf("the body should be a lockinfo for an exclusive or shared write lock")
+		return vault.Lock{}, vault.Invalid.Errorf("the body should be a lockinfo for an exclusive or shared write lock")
 	}
 	if depth != "0" && depth != "infinity" {
-		return lock{}, vault.Invalid.Errorf("Depth should be 0 or infinity")
+		return vault.Lock{}, vault.Invalid.Errorf("Depth should be 0 or infinity")
 	}
-	wanted := lock{
-		token: newToken(), holder: r.holder(), view: r.View, who: r.Who, deep: depth != "0", shared: scope.Name.Local == "shared",
-		owner: body.Child(davName("owner")), expires: r.lockExpiry(),
-	}
-	if wanted.owner != nil {
+	wanted := vault.Lock{Token: newToken(), Holder: r.holder(), Deep: depth != "0", Shared: scope.Name.Local == "shared", Expires: r.lockExpiry().UnixNano()}
+	if owner := body.Child(davName("owner")); owner != nil {
 		var text bytes.Buffer
-		if prefixes.Write(&text, *wanted.owner); text.Len() > maxOwnerLength {
-			return lock{}, vault.TooLarge.Errorf("a lock's owner may have %d bytes", maxOwnerLength)
+		if (xmltree.Prefixes{}).Write(&text, *owner); text.Len() > maxOwnerLength {
+			return vault.Lock{}, vault.TooLarge.Errorf("a lock's owner may have %d bytes", maxOwnerLength)
 		}
+		wanted.Owner = text.Bytes()
 	}
 	return wanted, nil
 }
 
 // makeEmptyFile is what locking a free name does.
-func (r *request) makeEmptyFile(wanted lock) (*vault.Attr, error) {
+func (r *request) makeEmptyFile(wanted vault.Lock) (*vault.Attr, error) {
 	at, _, err := r.FindPlace(r.Names)
 	if err != nil {
 		return nil, err
@@ -151,9 +118,14 @@ func (r *request) makeEmptyFile(wanted lock) (*vault.Attr, error) {
 		return nil, err
 	}
 	// Trying the lock on an item that does not exist keeps a refusal from leaving a file behind.
-	wanted.lineage = append([]vault.ID{vault.ID(rand.Uint64() | 1<<63)}, above...)
-	err = cmp.Or(r.checkLocks(above), r.locks.add(wanted))
-	if r.locks.remove(func(l *lock) bool { return l.token == wanted.token }); err != nil {
+	wanted.Lineage = append([]vault.ID{vault.ID(rand.Uint64() | 1<<63)}, above...)
+	if err = r.checkLocks(above); err == nil {
+		err = r.addLock(wanted)
+	}
+	if err == nil {
+		err = r.removeLock(wanted.Token)
+	}
+	if err != nil {
 		return nil, err
 	}
 	spec := httpview.NewFile()
@@ -163,7 +135,7 @@ func (r *request) makeEmptyFile(wanted lock) (*vault.Attr, error) {
 }
 
 // locksHere returns the locks that cover the request's item, and that item's lineage.
-func (r *request) locksHere() ([]lock, []vault.ID, error) {
+func (r *request) locksHere() ([]vault.Lock, []vault.ID, error) {
 	found, err := r.Find(r.Names)
 	if err == nil {
 		err = r.requireWrite(found.ID)
@@ -175,7 +147,7 @@ func (r *request) locksHere() ([]lock, []vault.ID, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return r.locks.covering(lineage), lineage, nil
+	return covering(r.locks, lineage), lineage, nil
 }
 
 func (r *request) refreshLock() error {
@@ -187,8 +159,11 @@ func (r *request) refreshLock() error {
 	if i < 0 {
 		return httpview.Errorf(http.StatusPreconditionFailed, "a LOCK without a body refreshes a lock, and the If header names none of yours here")
 	}
-	locks[i].expires = r.lockExpiry()
-	r.locks.extend(locks[i].token, locks[i].expires)
+	until := r.lockExpiry()
+	if err := r.Site.Vault.ExtendLock(locks[i].Token, until); err != nil {
+		return err
+	}
+	locks[i].Expires = until.UnixNano()
 	return r.reply(http.StatusOK, "prop", r.discoverLocks(r.Names, lineage, locks[i:i+1]))
 }
 
@@ -201,14 +176,16 @@ func (r *request) unlock() error {
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(locks, func(l lock) bool { return l.token == token })
+	i := slices.IndexFunc(locks, func(l vault.Lock) bool { return l.Token == token })
 	if i < 0 {
 		return httpview.Errorf(http.StatusConflict, "it has no lock with that token")
 	}
-	if locks[i].holder != r.holder() && !r.Who.Admin {
+	if locks[i].Holder != r.holder() && !r.Who.Admin {
 		return r.View.Refuse("unlock", vault.Denied.Errorf("only whoever took a lock, or an admin, may release it"))
 	}
-	r.locks.remove(func(l *lock) bool { return l.token == token })
+	if err := r.removeLock(token); err != nil {
+		return err
+	}
 	r.W.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -1,52 +1,32 @@
 package dav
 
+// The rules of locks. They are on items, so that every route shares them.
+
 import (
 	"crypto/rand"
 	"fmt"
 	"net/http"
 	"slices"
-	"sync"
-	"time"
 
 	"ticketfs/internal/httpview"
 	"ticketfs/vault"
 )
 
-// The limits on locks. They are kept in memory, so they also end with the daemon.
-const (
-	longestLock    = time.Hour
-	maxLocks       = 10_000
-	maxLocksEach   = 500
-	maxOwnerLength = 2 << 10
-)
+var errLocked = httpview.Errorf(http.StatusLocked, "it is locked by another client")
 
-// Locks holds the WebDAV locks of a vault, by item, so that every route shares them. They bind WebDAV
-// clients only. The zero value is ready for use.
-type Locks struct {
-	mu  sync.Mutex
-	all []*lock
+// covers reports whether a lock is on the first item of a lineage, or is a deep one above that.
+func covers(l vault.Lock, lineage []vault.ID) bool {
+	return l.Lineage[0] == lineage[0] || (l.Deep && slices.Contains(lineage, l.Lineage[0]))
 }
 
-type lock struct {
-	token string
-	// holder is the user or ticket that took it. Nobody else can use its token.
-	holder string
-	// view and who are those of the request that took it.
-	view *vault.View
-	who  vault.Identity
-	// lineage starts with the locked item.
-	lineage      []vault.ID
-	deep, shared bool
-	owner        *node
-	expires      time.Time
+func covering(locks []vault.Lock, lineage []vault.ID) (found []vault.Lock) {
+	for _, l := range locks {
+		if covers(l, lineage) {
+			found = append(found, l)
+		}
+	}
+	return found
 }
-
-// covers reports whether the lock is on the first item of a lineage, or is a deep one above that.
-func (l *lock) covers(lineage []vault.ID) bool {
-	return l.lineage[0] == lineage[0] || (l.deep && slices.Contains(lineage, l.lineage[0]))
-}
-
-func (l *lock) isAtOrBeneath(id vault.ID) bool { return slices.Contains(l.lineage, id) }
 
 func newToken() string {
 	var id [16]byte
@@ -55,86 +35,70 @@ func newToken() string {
 	return fmt.Sprintf("opaquelocktoken:%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 }
 
-// current needs t.mu held.
-func (t *Locks) current() []*lock {
-	now := time.Now()
-	t.all = slices.DeleteFunc(t.all, func(l *lock) bool { return !now.Before(l.expires) })
-	return t.all
+func (r *request) holder() vault.LockHolder {
+	if r.Who.Ticket != 0 {
+		return vault.LockHolder{Ticket: r.Who.Ticket}
+	}
+	return vault.LockHolder{User: r.Who.User}
 }
 
-// find returns copies of the locks that pass a test.
-func (t *Locks) find(test func(*lock) bool) (found []lock) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, l := range t.current() {
-		if test(l) {
-			found = append(found, *l)
-		}
-	}
-	return found
+func (r *request) holds(l vault.Lock) bool {
+	return l.Holder == r.holder() && slices.Contains(r.tokens, l.Token)
 }
 
-func (t *Locks) covering(lineage []vault.ID) []lock {
-	return t.find(func(l *lock) bool { return l.covers(lineage) })
+func (r *request) loadLocks() (err error) {
+	r.locks, err = r.Site.Vault.Locks()
+	return err
 }
 
-var errLocked = httpview.Errorf(http.StatusLocked, "it is locked by another client")
-
-func (t *Locks) add(wanted lock) error {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	held := 0
-	for _, l := range t.current() {
-		if (l.covers(wanted.lineage) || wanted.covers(l.lineage)) && (!l.shared || !wanted.shared) {
-			return errLocked
-		}
-		if l.holder == wanted.holder {
-			held++
-		}
+// checkLocks refuses a change to the first item of a lineage, unless the caller holds one of its locks.
+func (r *request) checkLocks(lineage []vault.ID) error {
+	if locks := covering(r.locks, lineage); len(locks) > 0 && !slices.ContainsFunc(locks, r.holds) {
+		return errLocked
 	}
-	if held >= maxLocksEach || len(t.all) >= maxLocks {
-		return vault.NoSpace.Errorf("there are too many locks: a user or ticket may hold %d", maxLocksEach)
-	}
-	t.all = append(t.all, &wanted)
 	return nil
 }
 
-func (t *Locks) extend(token string, until time.Time) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, l := range t.current() {
-		if l.token == token {
-			l.expires = until
+func (r *request) checkLocksOn(id vault.ID) error {
+	lineage, err := r.View.Lineage(id)
+	if err != nil {
+		return err
+	}
+	return r.checkLocks(lineage)
+}
+
+// checkLocksToRemove is for taking an item from its place, which changes its collection and all beneath it.
+func (r *request) checkLocksToRemove(at vault.Place, id vault.ID) error {
+	for _, l := range r.locks {
+		if slices.Contains(l.Lineage, id) && r.checkLocks(l.Lineage) != nil {
+			return errLocked
 		}
 	}
+	return r.checkLocksOn(at.Parent)
 }
 
-func (t *Locks) remove(test func(*lock) bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.all = slices.DeleteFunc(t.all, test)
-}
-
-// forget drops the locks on an item that has been deleted or moved, and on all beneath it.
-func (t *Locks) forget(id vault.ID) { t.remove(func(l *lock) bool { return l.isAtOrBeneath(id) }) }
-
-// dropAbandoned drops the locks of those who have lost access, and so could never release them.
-func (t *Locks) dropAbandoned() {
-	abandoned := map[vault.Identity]bool{}
-	for _, l := range t.find(func(*lock) bool { return true }) {
-		if _, asked := abandoned[l.who]; !asked {
-			abandoned[l.who] = !canReturn(l.view)
+func (r *request) addLock(wanted vault.Lock) error {
+	return r.Site.Vault.AddLock(wanted, func(inForce []vault.Lock) error {
+		for _, l := range inForce {
+			if (covers(l, wanted.Lineage) || covers(wanted, l.Lineage)) && (!l.Shared || !wanted.Shared) {
+				return errLocked
+			}
 		}
-	}
-	t.remove(func(l *lock) bool { return abandoned[l.who] })
+		return nil
+	})
 }
 
-// canReturn reports whether a view's caller could make another request.
-func canReturn(view *vault.View) bool {
-	who, err := view.Identity()
-	if err != nil || !who.Metered {
-		return err == nil
+func (r *request) removeLock(token string) error {
+	return r.Site.Vault.RemoveLocks(func(l vault.Lock) bool { return l.Token == token })
+}
+
+// forgetLocks drops the locks on an item that has been deleted or moved, and on all beneath it.
+func (r *request) forgetLocks(id vault.ID) {
+	within := func(l vault.Lock) bool { return slices.Contains(l.Lineage, id) }
+	if !slices.ContainsFunc(r.locks, within) {
+		return
 	}
-	ticket, err := view.OwnTicket()
-	return err == nil && ticket.Obstacle == ""
+	if err := r.Site.Vault.RemoveLocks(within); err != nil {
+		r.Site.Log.WithError(err).Warn("the locks of a removed item will last until they expire")
+	}
 }

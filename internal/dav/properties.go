@@ -72,7 +72,7 @@ func (r *request) liveProperties(item resource) []node {
 		value("creationdate", item.Born.UTC().Format(time.RFC3339)),
 		value("getlastmodified", item.Mtime.UTC().Format(http.TimeFormat)),
 		element("supportedlock", lockEntry("exclusive"), lockEntry("shared")),
-		r.discoverLocks(item.names, item.lineage, r.locks.covering(item.lineage)),
+		r.discoverLocks(item.names, item.lineage, covering(r.locks, item.lineage)),
 	}
 	if item.IsCollection() {
 		return append(properties, element("resourcetype", element("collection")))

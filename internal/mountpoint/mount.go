@@ -26,6 +26,8 @@ type Options struct {
 	ReadOnly, AllowOther bool
 	// CheckModes has the kernel enforce owners and mode bits.
 	CheckModes bool
+	// MaxRead is the size of the largest read that the kernel may ask for.
+	MaxRead int
 }
 
 // Mount is a mount that nobody serves yet.
@@ -38,7 +40,7 @@ type Mount struct {
 
 // Attach mounts on a folder that Prepare returned.
 func Attach(dir string, options Options) (*Mount, error) {
-	shared := []string{fmt.Sprint("max_read=", ticketfs.MaxRequest)}
+	shared := []string{fmt.Sprint("max_read=", options.MaxRead)}
 	if options.AllowOther {
 		shared = append(shared, "allow_other")
 	}

@@ -37,9 +37,8 @@ func Visible() (map[uint64][]string, error) {
 
 // Unmount unmounts the ticketfs mount on dir, and returns its real path. If lazy, programs that
 // still use the mount keep it until they are done.
-func Unmount(dir string, lazy bool) (string, error) {
-	resolved, err := realPath(dir)
-	if err != nil {
+func Unmount(dir string, lazy bool) (resolved string, err error) {
+	if resolved, err = realPath(dir); err != nil {
 		return "", describeFolder(dir, err)
 	}
 	entry, err := topMount(resolved)
@@ -49,6 +48,8 @@ func Unmount(dir string, lazy bool) (string, error) {
 	if entry == nil || entry.FSType != mountType {
 		return "", vault.NotFound.Errorf("%q is not a ticketfs mount", dir)
 	}
+	await := awaitRelease(resolved, deviceOf(entry))
+	defer func() { await(err == nil && !lazy) }()
 	err = detach(resolved, lazy)
 	// The kernel finishes closing files a moment after the programs that had them.
 	for pause := time.Millisecond; errors.Is(err, unix.EBUSY) && pause < 200*time.Millisecond; pause *= 2 {

@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"sync/atomic"
 	"syscall"
@@ -26,6 +27,7 @@ type Postgres struct {
 	port          int
 	as            *syscall.Credential
 	server        *exec.Cmd
+	ended         chan error
 	databases     atomic.Int64
 }
 
@@ -106,7 +108,15 @@ func (p *Postgres) url(database string) string {
 // Start starts a server that has been stopped, and waits until it answers.
 func (p *Postgres) Start() error {
 	p.server = p.command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", strconv.Itoa(p.port), "-k", "", "-N", "500")
-	if err := p.server.Start(); err != nil {
+	p.ended = make(chan error)
+	go func(server *exec.Cmd, ended chan error) {
+		runtime.LockOSThread() // The server is told to end when the thread that started it does.
+		err := server.Start()
+		if ended <- err; err == nil {
+			ended <- server.Wait()
+		}
+	}(p.server, p.ended)
+	if err := <-p.ended; err != nil {
 		p.server = nil
 		return err
 	}
@@ -123,7 +133,7 @@ func (p *Postgres) Crash() error {
 	if p.server = nil; server == nil {
 		return nil
 	}
-	return errors.Join(server.Process.Signal(syscall.SIGQUIT), server.Wait())
+	return errors.Join(server.Process.Signal(syscall.SIGQUIT), <-p.ended)
 }
 
 // Close stops the server, and removes its data.

@@ -1,17 +1,27 @@
 package testengines
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"strings"
 	"sync/atomic"
 
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
 )
 
-// S3Keys are variables for the environment of whoever uses an S3. It takes any keys.
-var S3Keys = []string{"AWS_ACCESS_KEY_ID=test", "AWS_SECRET_ACCESS_KEY=testsecret"}
+// UseS3Keys gives this process and its children keys for an S3, which takes any, and no other AWS settings.
+func UseS3Keys() {
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "AWS_") {
+			_ = os.Unsetenv(name) // It fails only for a name that is not valid, like Setenv.
+		}
+	}
+	_ = errors.Join(os.Setenv("AWS_ACCESS_KEY_ID", "test"), os.Setenv("AWS_SECRET_ACCESS_KEY", "testsecret"))
+}
 
 const bucketName = "ticketfs"
 

@@ -19,12 +19,11 @@ const (
 )
 
 type handler struct {
-	site  httpview.Site
-	locks *dav.Locks
+	site httpview.Site
 }
 
 // New returns the handler of everything but the wire protocol.
-func New(site httpview.Site, locks *dav.Locks) http.Handler { return handler{site, locks} }
+func New(site httpview.Site) http.Handler { return handler{site} }
 
 func (h handler) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 	httpview.Guard(w.Header())
@@ -89,7 +88,7 @@ func (h handler) route(r *httpview.Request) (err error) {
 	case isRead(r):
 		return h.read(r)
 	}
-	return dav.Serve(r, h.locks)
+	return dav.Serve(r)
 }
 
 // cutSegment splits a path after its first segment. Both parts keep their leading slash.
@@ -121,14 +120,14 @@ func (h handler) read(r *httpview.Request) error {
 		if isBrowser(r) && path == "/" {
 			return showPage(r, vault.Entry{})
 		}
-		return dav.Serve(r, h.locks)
+		return dav.Serve(r)
 	}
 	found, err := r.Find(r.Names)
 	switch {
 	case err != nil:
 		return err
 	case !found.IsCollection():
-		return dav.Serve(r, h.locks)
+		return dav.Serve(r)
 	case r.URL.Query().Has("zip"):
 		return sendZip(r, found)
 	case isBrowser(r):

@@ -155,12 +155,3 @@ func Same[Value comparable](tb testing.TB, what string, got, want Value) {
 		tb.Errorf("%s: got %+v, want %+v", what, got, want)
 	}
 }
-
-// Holding opens a file until the end of the test, or until the test closes it.
-func Holding(tb testing.TB, path string, flags int) *os.File {
-	tb.Helper()
-	file, err := os.OpenFile(path, flags, 0o644)
-	Must(tb, err)
-	tb.Cleanup(func() { _ = file.Close() }) // Its mount may have lost access.
-	return file
-}

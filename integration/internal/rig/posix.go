@@ -50,14 +50,6 @@ func WantErrno(tb testing.TB, what string, got error, want unix.Errno) {
 	}
 }
 
-// WantSame checks a value.
-func WantSame[Value comparable](tb testing.TB, what string, got, want Value) {
-	tb.Helper()
-	if got != want {
-		tb.Errorf("%s: got %v, want %v", what, got, want)
-	}
-}
-
 // WantBytes checks a file's contents.
 func WantBytes[Bytes string | []byte](tb testing.TB, path string, want Bytes) {
 	tb.Helper()

@@ -3,6 +3,7 @@ package rig
 import (
 	"bytes"
 	"net"
+	"net/url"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -75,8 +76,8 @@ func StartProxy(options ProxyOptions) (*Proxy, error) {
 }
 
 func hostOf(address string) string {
-	if _, rest, isURL := strings.Cut(address, "://"); isURL {
-		return rest[:strings.IndexAny(rest+"/", "/#")]
+	if parsed, err := url.Parse(address); err == nil && parsed.Host != "" {
+		return parsed.Host
 	}
 	return address
 }
@@ -85,7 +86,7 @@ func hostOf(address string) string {
 func (p *Proxy) Addr() string { return p.listener.Addr().String() }
 
 // Via returns a URL or link of the target that leads through the proxy.
-func (p *Proxy) Via(url string) string { return strings.Replace(url, p.target, p.Addr(), 1) }
+func (p *Proxy) Via(link string) string { return strings.Replace(link, p.target, p.Addr(), 1) }
 
 // Carried returns the bytes passed on so far, in both directions.
 func (p *Proxy) Carried() (total int64) {

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"ticketfs/internal/testengines"
 )
 
 // Binary is the path of the ticketfs under test. Every OS user may run it.
@@ -47,8 +49,7 @@ func buildAndRun(m *testing.M) (int, error) {
 	if output, err := exec.Command("go", "build", fmt.Sprint("-race=", Race()), "-o", Binary, "ticketfs/cmd/ticketfs").CombinedOutput(); err != nil {
 		return 0, fmt.Errorf("build ticketfs: %w\n%s", err, output)
 	}
-	code := m.Run()
-	return code, stopEngines()
+	return testengines.Run(m), nil
 }
 
 // Race reports whether the tests, and so the binary, run under the race detector.

@@ -25,10 +25,20 @@ type Vault struct {
 	servers []*Server
 }
 
-// NewVault makes a vault, whose daemon is stopped at the end of the test.
+// NewVault makes a vault on the engines that the environment has chosen for the tests. Its daemon is
+// stopped at the end of the test.
 func NewVault(tb testing.TB) *Vault {
 	tb.Helper()
-	return NewVaultWith(tb, engineFlags(tb)...)
+	catalog, store := testengines.Chosen(tb)
+	return NewVaultWith(tb, "--catalog="+catalog, "--store="+store)
+}
+
+// NewVaultWith is NewVault with the given flags of init. With none, the vault is all in its folder.
+func NewVaultWith(tb testing.TB, flags ...string) *Vault {
+	tb.Helper()
+	v := VaultAt(tb, filepath.Join(TempDir(tb), "vault"))
+	v.OK(append([]string{"init"}, slices.DeleteFunc(flags, func(flag string) bool { return strings.HasSuffix(flag, "=") })...)...)
+	return v
 }
 
 // VaultAt is NewVault for a folder that the test will fill, with init or restore.
@@ -39,11 +49,14 @@ func VaultAt(tb testing.TB, dir string) *Vault {
 	return v
 }
 
+// InS3 reports whether the contents are in S3, where a kill takes the writes that were not closed.
+func (v *Vault) InS3() bool {
+	_, err := os.Stat(filepath.Join(v.Dir, "objects"))
+	return err != nil
+}
+
 func cleanEnvironment() []string {
-	isOurs := func(variable string) bool {
-		return strings.HasPrefix(variable, "TICKETFS_") || strings.HasPrefix(variable, "AWS_") || strings.HasPrefix(variable, "PG")
-	}
-	return append(slices.DeleteFunc(os.Environ(), isOurs), testengines.S3Keys...)
+	return slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "TICKETFS_") })
 }
 
 // Environment is that of the vault's commands. It has ticketfs on the PATH.

@@ -18,6 +18,7 @@ import (
 	"ticketfs/internal/remote/blocks"
 	"ticketfs/internal/remote/cachedtree"
 	"ticketfs/internal/remote/server"
+	"ticketfs/internal/testengines"
 	"ticketfs/internal/wire"
 	"ticketfs/ticketauth"
 	"ticketfs/vault"
@@ -27,6 +28,8 @@ var (
 	fileSpec       = vault.Spec{Mode: syscall.S_IFREG | 0o644}
 	collectionSpec = vault.Spec{Mode: syscall.S_IFDIR | 0o755}
 )
+
+func TestMain(m *testing.M) { os.Exit(testengines.Run(m)) }
 
 // served is a vault in this process, so that a test can have views and remote trees of it side by side.
 // Its collection /shared is top, and ticket is a write ticket for that.
@@ -42,7 +45,8 @@ func serve(t *testing.T) *served {
 	s := &served{socket: filepath.Join(dir, "socket")}
 	log := logrus.New()
 	log.SetLevel(logrus.ErrorLevel)
-	check(t, vault.Init(filepath.Join(dir, "vault"), "local", vault.Setup{}, log))
+	catalog, store := testengines.Chosen(t)
+	check(t, vault.Init(filepath.Join(dir, "vault"), "local", vault.Setup{Catalog: catalog, Store: store}, log))
 	s.vault = must(vault.Open(filepath.Join(dir, "vault"), log))(t)
 	protocol := server.New(s.vault, wire.UnimplementedDaemonHandler{}, new(atomic.Int64))
 	web := &http.Server{Handler: protocol, ConnContext: peer.Identify, Protocols: new(http.Protocols)}

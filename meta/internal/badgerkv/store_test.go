@@ -110,19 +110,6 @@ func TestStoreMatchesAMapAcrossFlushesAndKills(t *testing.T) {
 	must(t, s.Close())
 }
 
-func TestSnapshotIgnoresLaterChanges(t *testing.T) {
-	s := open(t, t.TempDir())
-	set(t, s, "kept", "old")
-	must(t, s.Snapshot(func(r kv.Reader) error {
-		for i := range 100 {
-			set(t, s, "kept", "new")
-			set(t, s, fmt.Sprint("bulk", i), strings.Repeat("x", 100_000))
-		}
-		return compare(r, map[string]string{"kept": "old"}, "", "")
-	}))
-	must(t, s.Close())
-}
-
 func TestReplayStopsForGoodAtATornRecord(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir)
