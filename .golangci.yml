@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak, cluster]
+  build-tags: [soak, cluster, dist]
 
 linters:
   default: standard

@@ -104,7 +104,7 @@ func TestClusterServerThatIsCutOffRefusesAccessAndThenCatchesUp(t *testing.T) {
 	ticket := connected.Ticket("/shared")
 	held, all := cutOff.Mount("--ticket", ticket), cutOff.Mount()
 	rig.Must(t, errors.Join(rig.Reads(held+"/hello", "hello")(), rig.Reads(all+"/shared/hello", "hello")()))
-	open := rig.Opened(t, held+"/hello", os.O_RDONLY)
+	open, health := rig.Opened(t, held+"/hello", os.O_RDONLY), cutOff.Serve().Addresses[0]+"/healthz"
 
 	proxy.Freeze()
 	connected.OK("ticket", "rm", ticket)
@@ -114,6 +114,7 @@ func TestClusterServerThatIsCutOffRefusesAccessAndThenCatchesUp(t *testing.T) {
 		return rig.FailedWith(err, syscall.EIO)
 	})
 	cutOff.Fails(1, "catalog", "ls")
+	rig.Has(t, cutOff.Sh(`curl -si "$1"`, health), "503")
 
 	proxy.Cut()
 	proxy.Thaw()

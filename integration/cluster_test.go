@@ -246,3 +246,24 @@ func TestClusterSetUpMistakesAreNamedAndLeaveNothing(t *testing.T) {
 	}
 	v.OK("init", "--catalog", free, "--store", store)
 }
+
+func TestClusterCommandsOfTheGuideWork(t *testing.T) {
+	t.Parallel()
+	catalog, store := "'"+testengines.NewCatalog(t)+"'", "'"+testengines.NewStore(t)+"'"
+	runGuide(t, "../docs/scaling.md", guide{standIns: []string{
+		"--join", "--join --vault second", "/srv/new", "new",
+		"postgres://ticketfs@db.example.org/ticketfs", catalog, "postgres://ticketfs@db.example.org/new", "'" + testengines.NewCatalog(t) + "'",
+		"'s3://data/ticketfs?endpoint=https://s3.example.org'", store, "'s3://data/new?endpoint=https://s3.example.org'", store,
+	}})
+}
+
+func TestClusterOfFormat1OpensWhole(t *testing.T) {
+	t.Parallel()
+	catalog, s3, objects := testengines.NewCatalog(t), testengines.NewS3(t), rig.TempDir(t)
+	rig.Must(t, testengines.Execute(catalog, rig.Sh(t, `zcat "$1"`, fixture(t, "format-1/postgres.sql.gz"))))
+	for key := range strings.FieldsSeq(rig.Sh(t, `tar -xvzf "$1" -C "$2" --no-same-owner`, fixture(t, "format-1/bucket.tar.gz"), objects)) {
+		data, err := os.ReadFile(filepath.Join(objects, key))
+		rig.Must(t, errors.Join(err, s3.Put(key, data)))
+	}
+	wantAsReleased(t, rig.NewVaultWith(t, "--join", "--catalog="+catalog, "--store="+s3.URL()), "format-1/postgres.txt")
+}

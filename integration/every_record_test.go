@@ -30,13 +30,17 @@ func fillWithEveryRecord(t *testing.T, v *rig.Vault) {
 	rig.Must(t, unix.Setxattr(v.Scratch+"/held/link", "user.colour", []byte("blue"), 0))
 }
 
-// describeEveryRecord prints all that fillWithEveryRecord made, and changes nothing.
-func describeEveryRecord(v *rig.Vault) string {
+// describeLasting prints all that fillWithEveryRecord made and that time does not take away.
+func describeLasting(v *rig.Vault) string {
 	return v.Sh(`
-		for list in 'user ls' 'group ls' 'zone ls' 'acl ls /data' 'avu ls /data/dir' 'avu ls /data/link' 'ticket ls' 'audit ls --for writer-of-data'; do
+		for list in 'user ls' 'group ls' 'zone ls' 'acl ls /data' 'avu ls /data/dir' 'avu ls /data/link' 'ticket ls /data'; do
 			echo "# $list"; ticketfs $list --json
 		done
-		cd "$1"; find . -printf '%P %i %y %m %n %s %l %T@ %C@\n' | sort | cat -v; sha256sum data/link data/sparse`, v.Mount())
+		cd "$1"; find data -printf '%p %i %y %m %n %s %l %T@ %C@\n' | sort | cat -v; sha256sum data/link data/sparse`, v.Mount())
+}
+
+func describeEveryRecord(v *rig.Vault) string {
+	return describeLasting(v) + v.Sh(`ticketfs audit ls --for writer-of-data --json; ticketfs token ls --as alice --json`)
 }
 
 // wantEveryRecordToWork uses what fillWithEveryRecord made.
@@ -63,6 +67,5 @@ func TestRestoreBringsBackEveryKindOfRecord(t *testing.T) {
 
 	restored := restoredFrom(t, v.Scratch+"/backup")
 	rig.Same(t, "the restored vault", describeEveryRecord(restored), describeEveryRecord(v))
-	rig.Same(t, "its tokens", restored.OK("token", "ls", "--as", "alice", "--json"), v.OK("token", "ls", "--as", "alice", "--json"))
 	wantEveryRecordToWork(restored)
 }

@@ -53,9 +53,6 @@ func (l Limits) Charge(used, cost Counts) (Counts, error) {
 	return used.Plus(cost), nil
 }
 
-// Spent reports whether the last use is gone.
-func (l Limits) Spent(used Counts) bool { return passes(l.Uses, used.Uses, 1) }
-
 func (l Limits) collections() int64 {
 	if l.Files == 0 {
 		return 0

@@ -11,10 +11,7 @@ import (
 
 // Checksum returns "sha2:" and the base64 SHA-256 of a data object, which it computes and keeps if
 // that is still to do. It spends no use.
-func (v *View) Checksum(id ID) (string, error) { return v.ChecksumContext(context.Background(), id) }
-
-// ChecksumContext is Checksum for a caller who may give up.
-func (v *View) ChecksumContext(ctx context.Context, id ID) (string, error) {
+func (v *View) Checksum(ctx context.Context, id ID) (string, error) {
 	held, _ := v.vault.hold(id)
 	defer func() { v.vault.report("let go of an item", v.vault.release(held, v.origin)) }()
 	// An edit commits its version before it overwrites, so a version that is read during one proves nothing.

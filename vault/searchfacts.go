@@ -50,7 +50,7 @@ func (s *Search) Checksum(item *Item) string {
 	sum, cost := checksumOf(item.node), max(item.Size, leastSummed)
 	if sum == "" && cost <= maxSummedBySearch-s.summed {
 		s.summed += cost
-		sum, _ = s.call.view.ChecksumContext(s.ctx, item.ID) // A file that is changing, or gone by now, has none.
+		sum, _ = s.call.view.Checksum(s.ctx, item.ID) // A file that is changing, or gone by now, has none.
 	}
 	return sum
 }

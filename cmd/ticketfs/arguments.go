@@ -25,6 +25,8 @@ func reorder(app *cli.App, args []string) ([]string, error) {
 			line.arguments, rest = append(line.arguments, rest...), nil
 		case word == "--help" || word == "-h" || (word == "help" && line.command.Subcommands != nil):
 			line.help = true
+		case (word == "--version" || word == "-V") && len(line.path) == 1:
+			err = line.descend("version")
 		case strings.HasPrefix(word, "-") && word != "-":
 			rest, err = line.takeFlag(word, rest)
 		case line.command.Subcommands != nil:

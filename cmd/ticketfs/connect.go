@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,9 +32,13 @@ func commonFlags() []cli.Flag {
 	}
 }
 
+func isCommonFlag(name string) bool {
+	return slices.ContainsFunc(commonFlags(), func(flag cli.Flag) bool { return flag.Names()[0] == name })
+}
+
 // setting returns a flag's value, or else that of its environment variable.
 func (in *invocation) setting(name string) string {
-	return cmp.Or(in.String(name), os.Getenv("TICKETFS_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))))
+	return cmp.Or(in.String(name), os.Getenv(variableOf(name)))
 }
 
 // target is a vault and the way to log in to it.

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
 	"ticketfs/vault"
 )
+
+const defaultZone = "local"
 
 func initCommand() *cli.Command {
 	return command{
@@ -19,7 +23,7 @@ func initCommand() *cli.Command {
 			"ticketfs init --catalog postgres://db.example.org/ticketfs --join",
 		},
 		flags: append([]cli.Flag{
-			&cli.StringFlag{Name: "zone", Value: "local", Usage: "the `NAME` of the vault's zone"},
+			&cli.StringFlag{Name: "zone", Value: defaultZone, Usage: "the `NAME` of the vault's zone"},
 			switchFlag("join", "serve the vault that is already in --catalog"),
 		}, setupFlags()...),
 		run: initVault,
@@ -57,6 +61,17 @@ func initVault(in *invocation) error {
 	}
 	say("Made a vault at %s. Add a folder with `ticketfs put`, then share it with `ticketfs ticket create`.", dir)
 	return in.done(nil, facts{"vault": dir, "zone": in.String("zone")})
+}
+
+func initIfMissing(dir string) error {
+	if err := vault.Check(dir); !errors.Is(err, vault.NotFound) {
+		return err
+	}
+	err := vault.Init(dir, defaultZone, vault.Setup{}, quietLog())
+	if err == nil {
+		say("Made a vault at %s.", dir)
+	}
+	return err
 }
 
 func joinVault(in *invocation, dir string) error {

@@ -15,13 +15,17 @@ func issueFlags() []cli.Flag {
 	return append(termsFlags(), &cli.StringFlag{Name: "mode", Value: "read", Usage: "the `MODE`: read, write, or drop for uploads that see nothing else"})
 }
 
+func createFlags() []cli.Flag {
+	return append(issueFlags(), valueFlag("string", "use `TEXT` as the ticket, instead of 16 random characters"))
+}
+
 func createTicketCommand() command {
 	return command{
 		name: "create", args: "PATH", summary: "issue a ticket for a collection or a file",
 		about: "It prints only the ticket's string. Write and drop tickets start with limits of 1,000 files and 1 GiB.\n" +
 			"One use is one open or create of a file. 0 or unlimited lifts a limit.",
 		examples: []string{"ticketfs ticket create /photos --expires 7d", "ticketfs ticket create /inbox --mode drop --max-files 50 --max-bytes 2GiB"},
-		flags:    append(issueFlags(), valueFlag("string", "use `TEXT` as the ticket, instead of 16 random characters")),
+		flags:    createFlags(),
 		run: func(in *invocation) error {
 			return in.issue(in.arg(0), func(client *remote.Client, request *wire.CreateTicketRequest) (*wire.Ticket, error) {
 				return remote.Call(client, client.Sharing.CreateTicket, request)
@@ -51,13 +55,26 @@ func narrowTicketCommand() command {
 	}
 }
 
-func (in *invocation) issue(path string, call func(*remote.Client, *wire.CreateTicketRequest) (*wire.Ticket, error)) error {
+func (in *invocation) ticketRequest(path string) (*wire.CreateTicketRequest, error) {
 	mode, err := ticketauth.ParseMode(in.String("mode"))
 	if err != nil {
-		return vault.Invalid.Errorf("--mode: %w", err)
+		return nil, vault.Invalid.Errorf("--mode: %w", err)
 	}
 	request := &wire.CreateTicketRequest{Path: []byte(path), Mode: string(mode), String_: []byte(in.String("string"))}
-	if request.Terms, err = in.terms(); err != nil {
+	request.Terms, err = in.terms()
+	return request, err
+}
+
+func (in *invocation) summariseNew(t *wire.Ticket) {
+	if len(t.String_) < ticketauth.StringLength {
+		warn("a ticket this short is easier to guess: use %d characters or more, or let ticketfs make one", ticketauth.StringLength)
+	}
+	in.summarise(t)
+}
+
+func (in *invocation) issue(path string, call func(*remote.Client, *wire.CreateTicketRequest) (*wire.Ticket, error)) error {
+	request, err := in.ticketRequest(path)
+	if err != nil {
 		return err
 	}
 	return connected(func(in *invocation, client *remote.Client) error {
@@ -65,10 +82,7 @@ func (in *invocation) issue(path string, call func(*remote.Client, *wire.CreateT
 		if err != nil {
 			return err
 		}
-		if len(t.String_) < ticketauth.StringLength {
-			warn("a ticket this short is easier to guess: use %d characters or more, or let ticketfs make one", ticketauth.StringLength)
-		}
-		if in.summarise(t); in.Bool("json") {
+		if in.summariseNew(t); in.Bool("json") {
 			return printJSON(newTicketJSON(t))
 		}
 		_, err = fmt.Println(t.String_)

@@ -13,8 +13,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 
-	"ticketfs/internal/human"
 	"ticketfs/internal/remote"
 	"ticketfs/vault"
 )
@@ -37,19 +37,29 @@ func (s *serving) listen(in *invocation) (err error) {
 		}
 	}
 	text := cmp.Or(in.String("listen"), defaultListen)
-	address, err := net.ResolveTCPAddr("tcp", choose(strings.Contains(text, ":"), text, ":"+text))
+	address, err := listenAddress(text)
 	if err != nil {
-		return vault.Invalid.Errorf("--listen: %q is not HOST:PORT or :PORT", text)
+		return err
 	}
 	if err := s.chooseTLS(in, address.IP.IsLoopback()); err != nil {
 		return err
 	}
 	network, err := net.ListenTCP("tcp", address)
-	if err != nil {
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return vault.Busy.Errorf("the address %s is already in use: end what listens there, or name another with --listen", address)
+	} else if err != nil {
 		return err
 	}
 	s.network = network
 	return s.chooseURL(in, text)
+}
+
+func listenAddress(text string) (*net.TCPAddr, error) {
+	address, err := net.ResolveTCPAddr("tcp", choose(strings.Contains(text, ":"), text, ":"+text))
+	if err != nil {
+		return nil, vault.Invalid.Errorf("--listen: %q is not HOST:PORT or :PORT", text)
+	}
+	return address, nil
 }
 
 func (s *serving) chooseTLS(in *invocation, loopback bool) (err error) {
@@ -73,10 +83,7 @@ func (s *serving) chooseTLS(in *invocation, loopback bool) (err error) {
 }
 
 func readText(in *invocation, flag string) ([]byte, error) {
-	text, err := os.ReadFile(in.String(flag))
-	if err == nil {
-		text, err = human.Decode(text)
-	}
+	text, err := readSmallText(in.String(flag))
 	if err == nil && len(text) == 0 {
 		err = errors.New("the file is empty")
 	}

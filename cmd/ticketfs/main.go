@@ -14,9 +14,13 @@ import (
 )
 
 func main() {
+	run, codeOf := run, exitCode
+	if isMountHelper(os.Args[0]) {
+		run, codeOf = runMountHelper, func(error) int { return exitMountFailed }
+	}
 	if err := run(hideSecrets(os.Args)); err != nil {
 		fmt.Fprintln(os.Stderr, "ticketfs:", human.OneLine(err.Error()))
-		os.Exit(exitCode(err))
+		os.Exit(codeOf(err))
 	}
 }
 
@@ -35,18 +39,17 @@ func newApp() *cli.App {
 		Usage:     "share collections by ticket, and mount them as folders",
 		UsageText: "ticketfs COMMAND [ARGUMENTS] [FLAGS]",
 		Description: examples("Flags may come before or after the arguments. `ticketfs COMMAND --help` says more.",
-			"ticketfs init",
-			"ticketfs put ./photos /photos",
-			"ticket=$(ticketfs ticket create /photos --expires 7d)",
-			"ticketfs mount --ticket $ticket ./mnt"),
+			"ticketfs share ./photos --expires 7d",
+			"ticketfs mount LINK ./mnt"),
 		Commands: inSections(
-			section{"Vault", []*cli.Command{initCommand(), statusCommand(), stopCommand(), serveCommand(), daemonCommand()}},
+			section{"Vault", []*cli.Command{shareCommand(), initCommand(), statusCommand(), stopCommand(), serveCommand(), daemonCommand()}},
 			section{"Mounts", []*cli.Command{mountCommand(), unmountCommand(), remoteMountCommand()}},
 			section{"Files", []*cli.Command{putCommand(), getCommand(), lsCommand(), mkdirCommand(), rmCommand(), mvCommand()}},
 			section{"Metadata", []*cli.Command{avuCommand(), queryCommand(), ruleCommand()}},
 			section{"Access", []*cli.Command{ticketCommand(), aclCommand(), userCommand(), groupCommand(), auditCommand()}},
 			section{"Logins", []*cli.Command{loginCommand(), logoutCommand(), tokenCommand(), zoneCommand()}},
 			section{"Upkeep", []*cli.Command{fsckCommand(), backupCommand(), restoreCommand()}},
+			section{"About", []*cli.Command{versionCommand(), completionCommand(), completeCommand(), manualCommand()}},
 		),
 		Flags:           commonFlags(),
 		HideHelpCommand: true,

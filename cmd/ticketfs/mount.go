@@ -1,12 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -28,16 +27,18 @@ func mountCommand() *cli.Command {
 			"ticketfs mount --ticket TICKET ./data",
 			"ticketfs mount --as alice --path /local/home/alice ./home",
 		},
-		flags: []cli.Flag{
+		flags: append([]cli.Flag{
 			valueFlag("path", "mount only the collection at `PATH`"),
 			switchFlag("read-only", "refuse every change"),
+			switchFlag("no-exec", "let no program be run from it"),
 			switchFlag("foreground", "stay until DIR is unmounted, and unmount it when interrupted"),
 			switchFlag("allow-other", "let other OS users in, with the mount's rights"),
 			switchFlag("posix-owners", "show the stored owners, and enforce modes too (for admins)"),
 			switchFlag("allow-non-empty", "mount even if that hides files in DIR"),
 			valueFlag("cache-dir", "keep a remote mount's cache in `FOLDER` (default: under XDG_CACHE_HOME)"),
 			valueFlag("cache-size", "keep that cache within `SIZE`; 0 is no cache (default: 2GiB)"),
-		},
+			valueFlag("source", "show `NAME` as the source in the mount table (default: ticketfs)"),
+		}, logFlags()...),
 		run: mount,
 	}.build()
 }
@@ -68,14 +69,16 @@ func mount(in *invocation) error {
 		return err
 	}
 	cache, err := in.cacheOptions()
-	if err != nil {
+	if err = cmp.Or(err, in.logStyle().Check()); err != nil {
 		return err
 	}
 	if dir, err = mountpoint.Prepare(dir, in.Bool("allow-non-empty")); err != nil {
 		return err
 	}
 	t.Login.ReadOnly, t.Login.Mount = in.Bool("read-only"), &wire.MountPath{Path: []byte(in.String("path")), Hosted: t.dir != ""}
-	options := mountpoint.Options{AllowOther: in.Bool("allow-other"), CheckModes: in.Bool("posix-owners"), MaxRead: fs.MaxRequest}
+	options := mountpoint.Options{
+		Source: in.String("source"), NoExec: in.Bool("no-exec"), AllowOther: in.Bool("allow-other"), CheckModes: in.Bool("posix-owners"), MaxRead: fs.MaxRequest,
+	}
 	mounted := func(readOnly bool) error {
 		if in.Bool("json") {
 			return printJSON(mountJSON{Dir: dir, Path: in.String("path"), ReadOnly: readOnly})
@@ -86,13 +89,13 @@ func mount(in *invocation) error {
 		options.MaxRead = fs.MaxLocalRead
 		return mountInDaemon(t, dir, options, in.Bool("foreground"), mounted)
 	}
-	job := remoteMount{Config: t.Config, Dir: dir, Options: options, Cache: cache}
+	job := remoteMount{Config: t.Config, Dir: dir, Options: options, Cache: cache, Log: in.logStyle()}
 	return job.start(in.Bool("foreground"), mounted)
 }
 
 // mountInDaemon mounts here, so that the mount is in the caller's namespace, and has the daemon serve it.
 func mountInDaemon(t target, dir string, options mountpoint.Options, foreground bool, mounted func(readOnly bool) error) error {
-	if resolved, err := filepath.EvalSymlinks(t.dir); err == nil && (within(resolved, dir) || within(dir, resolved)) {
+	if overlap(t.dir, dir) {
 		return vault.Invalid.Errorf("%q overlaps the vault's own folder: mount somewhere else", dir)
 	}
 	client, err := t.connect()
@@ -139,10 +142,6 @@ func mountInDaemon(t target, dir string, options mountpoint.Options, foreground 
 	return err
 }
 
-func within(path, folder string) bool {
-	return strings.HasPrefix(path+"/", strings.TrimSuffix(folder, "/")+"/")
-}
-
 // kernelOptions fits the options to who the mount turned out to be.
 func kernelOptions(options mountpoint.Options, welcome *wire.LoginResponse) (mountpoint.Options, error) {
 	if options.CheckModes && !welcome.Admin {
@@ -150,19 +149,4 @@ func kernelOptions(options mountpoint.Options, welcome *wire.LoginResponse) (mou
 	}
 	options.ReadOnly = welcome.ReadOnly
 	return options, nil
-}
-
-func unmountCommand() *cli.Command {
-	unmount := command{
-		name: "unmount", args: "DIR", summary: "unmount a folder",
-		about:    "Plain umount, or fusermount3 -u, works too.",
-		examples: []string{"ticketfs unmount ./data"},
-		flags:    []cli.Flag{switchFlag("lazy", "detach it now, and let programs that still use it finish")},
-		run: func(in *invocation) error {
-			dir, err := mountpoint.Unmount(in.arg(0), in.Bool("lazy"))
-			return in.done(err, facts{"dir": dir})
-		},
-	}.build()
-	unmount.Aliases = []string{"umount"}
-	return unmount
 }

@@ -5,17 +5,18 @@ import (
 	"cmp"
 	"encoding/gob"
 	"errors"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
 
-	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 	"golang.org/x/sys/unix"
 
 	"ticketfs/fs"
 	"ticketfs/internal/background"
 	"ticketfs/internal/human"
+	"ticketfs/internal/logs"
 	"ticketfs/internal/mountpoint"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/remote/blocks"
@@ -34,6 +35,7 @@ type remoteMount struct {
 	Dir     string
 	Options mountpoint.Options
 	Cache   cacheOptions
+	Log     logs.Style
 }
 
 type cacheOptions struct {
@@ -81,14 +83,14 @@ func (m remoteMount) start(foreground bool, mounted func(readOnly bool) error) (
 		}
 	}
 	if foreground {
-		return m.serve(logrus.New(), mounted)
+		return m.serve(os.Stderr, mounted)
 	}
 	var input bytes.Buffer
 	if err := gob.NewEncoder(&input).Encode(m); err != nil {
 		return err
 	}
 	// The folder is an argument only so that ps can tell mounts apart.
-	if err := background.Start(background.Process{Args: []string{remoteMountName, m.Dir}, Input: input.Bytes()}); err != nil {
+	if err := background.Start(background.Process{Args: []string{remoteMountName, m.Dir}, Input: input.Bytes(), DetachLate: true}); err != nil {
 		return err
 	}
 	return mounted(mountpoint.IsReadOnly(m.Dir))
@@ -105,11 +107,11 @@ func remoteMountCommand() *cli.Command {
 			}
 			var m remoteMount
 			err := gob.NewDecoder(os.Stdin).Decode(&m)
-			if log := logrus.New(); err == nil {
+			if out := io.Discard; err == nil {
 				if m.Cache.Dir != "" {
-					log.SetOutput(boundedLog(filepath.Join(m.Cache.Dir, "mounts.log")))
+					out = logs.File(filepath.Join(m.Cache.Dir, "mounts.log"))
 				}
-				err = m.serve(log.WithField("dir", m.Dir), func(bool) error { parent.Ready(nil); return nil })
+				err = m.serve(out, func(bool) error { parent.Ready(nil); return nil })
 			}
 			parent.Ready(err)
 			return err
@@ -128,7 +130,12 @@ func (m remoteMount) openCache(source string) (*blocks.Cache, error) {
 	return cache, nil
 }
 
-func (m remoteMount) serve(log logrus.FieldLogger, mounted func(readOnly bool) error) (err error) {
+func (m remoteMount) serve(logTo io.Writer, mounted func(readOnly bool) error) (err error) {
+	whole, err := logs.New(logTo, m.Log)
+	if err != nil {
+		return err
+	}
+	log := whole.WithField("dir", m.Dir)
 	tree, err := cachedtree.Connect(cachedtree.Config{Config: m.Config, OpenCache: m.openCache, Log: log})
 	if err != nil {
 		return err

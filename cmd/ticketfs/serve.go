@@ -6,12 +6,15 @@ import (
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
+	"ticketfs/internal/background"
 	"ticketfs/internal/daemon"
+	"ticketfs/internal/logs"
 	"ticketfs/internal/peer"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
@@ -22,27 +25,44 @@ const defaultListen = "127.0.0.1:8443"
 
 var networkFlags = []string{"tls-cert", "tls-key", "tls", "plain-http", "public-url", "trusted-proxy"}
 
+// addressFlags are those flags of serve that share has too.
+func addressFlags() []cli.Flag {
+	return []cli.Flag{
+		valueFlag("listen", "listen on `HOST:PORT` (default: "+defaultListen+")"),
+		valueFlag("tls-cert", "use the certificate in `FILE`"),
+		valueFlag("tls-key", "use the key in `FILE`"),
+		valueFlag("public-url", "start links with `URL`"),
+	}
+}
+
+func serveFlags() []cli.Flag {
+	return slices.Concat(addressFlags(), []cli.Flag{
+		valueFlag("socket", "listen on a Unix socket at `PATH`, for every OS user; then on the network only with --listen"),
+		switchFlag("tls", "speak TLS on loopback too"),
+		switchFlag("plain-http", "speak no TLS on any address, because a proxy in front does"),
+		listFlag("trusted-proxy", "take clients' addresses from the X-Forwarded-For of this `ADDRESS` or range"),
+		switchFlag("init", "make the vault if there is none"),
+	}, restFlags(), logFlags())
+}
+
 func serveCommand() *cli.Command {
 	return command{
 		name: "serve", summary: "let other machines and OS users reach the vault",
-		about: "It stays in the foreground, and local mounts outlive it. On loopback it speaks plain HTTP. On any other\n" +
-			"address it speaks TLS, with your certificate or with the vault's own, whose fingerprint links then carry.",
+		about: "It stays in the foreground and shows the daemon's log, and local mounts outlive it. On loopback it speaks plain\n" +
+			"HTTP. On any other address it speaks TLS, with your certificate or with the vault's own, whose fingerprint links\n" +
+			"then carry. A flag such as --public-url can also be TICKETFS_PUBLIC_URL, or public-url = \"URL\" in the --config file.",
 		examples: []string{
 			"ticketfs serve --listen :8443 --public-url https://data.example.org:8443",
 			"ticketfs serve --socket /run/ticketfs.sock",
 			"ticketfs serve --listen 127.0.0.1:8080 --trusted-proxy 127.0.0.1 --public-url https://data.example.org",
 		},
-		flags: append([]cli.Flag{
-			valueFlag("listen", "listen on `HOST:PORT` (default: "+defaultListen+", unless there is a --socket)"),
-			valueFlag("socket", "listen on a Unix socket at `PATH`, which every OS user may connect to"),
-			valueFlag("tls-cert", "use the certificate in `FILE`"),
-			valueFlag("tls-key", "use the key in `FILE`"),
-			switchFlag("tls", "speak TLS on loopback too"),
-			switchFlag("plain-http", "speak no TLS on any address, because a proxy in front does"),
-			valueFlag("public-url", "start links with `URL`"),
-			listFlag("trusted-proxy", "take clients' addresses from the X-Forwarded-For of this `ADDRESS` or range"),
-		}, restFlags()...),
-		run: serve,
+		flags: append(serveFlags(), valueFlag("config", "take further settings from the TOML `FILE` [$TICKETFS_CONFIG]")),
+		run: func(in *invocation) error {
+			parent := background.FindParent()
+			err := serve(in, func() { parent.Ready(nil) })
+			parent.Ready(err)
+			return err
+		},
 	}.build()
 }
 
@@ -57,20 +77,38 @@ type serving struct {
 	target
 	request         *wire.ServeRequest
 	network, socket listener
+	log             *logs.Log
 }
 
-func serve(in *invocation) (err error) {
-	s := serving{request: &wire.ServeRequest{TrustedProxies: in.StringSlice("trusted-proxy")}}
-	if s.target, err = in.target(); err != nil {
+// configure settles everything that can be refused before anything listens.
+func (s *serving) configure(in *invocation) error {
+	if err := in.fillSettings(append(serveFlags(), valueFlag("vault", ""))); err != nil {
 		return err
 	}
-	if s.request.Rest, err = restOptions(in); err != nil {
+	style := in.logStyle()
+	s.request = &wire.ServeRequest{TrustedProxies: in.StringSlice("trusted-proxy"), LogFormat: style.Format, LogLevel: style.Level}
+	_, folderErr := in.folder()
+	_, proxyErr := peer.ParseProxies(s.request.TrustedProxies)
+	var targetErr, restErr, logErr error
+	s.target, targetErr = in.target()
+	s.request.Rest, restErr = restOptions(in)
+	s.log, logErr = logs.New(os.Stderr, style)
+	if err := cmp.Or(logErr, targetErr, restErr, folderErr, proxyErr); err != nil {
 		return err
 	}
-	if _, err = in.folder(); err == nil {
-		_, err = peer.ParseProxies(s.request.TrustedProxies)
+	// A daemon that this command starts writes its own file in the same style.
+	if err := errors.Join(os.Setenv(variableOf("log-format"), style.Format), os.Setenv(variableOf("log-level"), style.Level)); err != nil {
+		return err
 	}
-	if err = cmp.Or(err, vault.Check(s.dir)); err != nil {
+	if in.Bool("init") {
+		return initIfMissing(s.dir)
+	}
+	return vault.Check(s.dir)
+}
+
+func serve(in *invocation, ready func()) error {
+	var s serving
+	if err := s.configure(in); err != nil {
 		return err
 	}
 	signalled, stopListening := untilSignalled()
@@ -79,22 +117,15 @@ func serve(in *invocation) (err error) {
 	if err := s.listen(in); err != nil {
 		return err
 	}
-	announce := func(addresses *wire.Addresses) error {
-		for _, address := range addressList(addresses) {
-			say("Serving at %s", address)
-		}
-		if in.Bool("json") {
-			return printJSON(map[string][]string{"serving": addressList(addresses)})
-		}
-		return nil
-	}
 	for served := false; ; time.Sleep(100 * time.Millisecond) {
-		err := s.handOver(signalled, func(addresses *wire.Addresses) error {
-			if served {
+		err := s.handOver(signalled, func(event *wire.ServeEvent) error {
+			_, _ = os.Stderr.Write(event.LogLine) // Serving goes on without a log.
+			if event.Addresses == nil || served {
 				return nil
 			}
 			served = true
-			return announce(addresses)
+			defer ready()
+			return s.announce(in, event.Addresses)
 		})
 		if signalled.Err() != nil {
 			return nil
@@ -102,12 +133,22 @@ func serve(in *invocation) (err error) {
 		if !served || !errors.Is(err, vault.Unreachable) {
 			return err
 		}
-		warn("the vault's daemon has died, so another is being started")
+		s.log.Warn("the vault's daemon has died, so another is being started")
 	}
 }
 
+func (s *serving) announce(in *invocation, addresses *wire.Addresses) error {
+	for _, address := range addressList(addresses) {
+		s.log.Info("serving at " + address)
+	}
+	if in.Bool("json") {
+		return printJSON(map[string][]string{"serving": addressList(addresses)})
+	}
+	return nil
+}
+
 // handOver returns when the daemon stops serving, which is without an error if it was told to stop.
-func (s *serving) handOver(signalled context.Context, ready func(*wire.Addresses) error) error {
+func (s *serving) handOver(signalled context.Context, onEvent func(*wire.ServeEvent) error) error {
 	client, err := s.connect()
 	if err != nil {
 		return err
@@ -128,7 +169,7 @@ func (s *serving) handOver(signalled context.Context, ready func(*wire.Addresses
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		defer context.AfterFunc(signalled, cancel)()
-		return remote.Receive(ctx, client.Daemon.Serve, s.request, ready)
+		return remote.Receive(ctx, client.Daemon.Serve, s.request, onEvent)
 	})
 }
 

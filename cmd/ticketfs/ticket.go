@@ -1,16 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/urfave/cli/v2"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"ticketfs/internal/human"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
 	"ticketfs/ticketauth"
@@ -61,18 +57,6 @@ func ticketCommand() *cli.Command {
 	)
 }
 
-func termsFlags() []cli.Flag {
-	return []cli.Flag{
-		valueFlag("expires", "refuse it from `WHEN` on: 90s, 2h, 7d, 2027-01-31, \"2027-01-31 17:00:00\" or never"),
-		valueFlag("uses", "allow `N` opens and creates of files"),
-		valueFlag("max-files", "allow `N` files to be stored"),
-		valueFlag("max-bytes", "allow `SIZE` to be stored: 500, 10k, 1.5GB or 2GiB"),
-		listFlag("allow-user", "admit only the listed users and groups, and list `USER`"),
-		listFlag("allow-group", "admit only the listed users and groups, and list `GROUP`"),
-		listFlag("allow-host", "admit only the listed hosts, and list `HOST`: a name, an address or a CIDR range"),
-	}
-}
-
 // ticketReference takes the ticket out of a link.
 func ticketReference(text string) []byte {
 	if _, ticket, err := remote.ParseAddress(text); err == nil && ticket != "" {
@@ -85,37 +69,8 @@ func (in *invocation) ticketName() *wire.TicketName {
 	return &wire.TicketName{Name: ticketReference(in.arg(0))}
 }
 
-func (in *invocation) terms() (*wire.TermsChange, error) {
-	list := func(of string) *wire.ListChange {
-		return &wire.ListChange{Add: in.StringSlice("allow-" + of), Remove: in.StringSlice("remove-" + of)}
-	}
-	terms := &wire.TermsChange{Users: list("user"), Groups: list("group"), Hosts: list("host")}
-	expires, expiresErr := parseFlag(in, "expires", func(text string) (time.Time, error) { return human.ParseFuture(text, time.Now()) })
-	if expires != nil && expires.IsZero() {
-		terms.NeverExpires = true
-	} else if expires != nil {
-		terms.Expires = timestamppb.New(*expires)
-	}
-	var usesErr, filesErr, bytesErr error
-	terms.Uses, usesErr = parseFlag(in, "uses", asLimit(human.ParseCount))
-	terms.Files, filesErr = parseFlag(in, "max-files", asLimit(human.ParseCount))
-	terms.Bytes, bytesErr = parseFlag(in, "max-bytes", asLimit(human.ParseSize))
-	return terms, cmp.Or(expiresErr, usesErr, filesErr, bytesErr)
-}
-
-// asLimit makes zero stand for no limit.
-func asLimit(parse func(string) (int64, error)) func(string) (int64, error) {
-	return func(text string) (int64, error) {
-		limit, err := parse(text)
-		return max(0, limit), err
-	}
-}
-
 func changeTicket(in *invocation) (err error) {
-	isTerm := func(name string) bool {
-		return !slices.ContainsFunc(commonFlags(), func(flag cli.Flag) bool { return flag.Names()[0] == name })
-	}
-	if !slices.ContainsFunc(in.LocalFlagNames(), isTerm) {
+	if !slices.ContainsFunc(in.LocalFlagNames(), func(name string) bool { return !isCommonFlag(name) }) {
 		return usageError("ticketfs ticket set", "no flag says what to change")
 	}
 	request := &wire.ChangeTicketRequest{Name: ticketReference(in.arg(0))}
@@ -170,14 +125,14 @@ func printLink(in *invocation, client *remote.Client) error {
 	if t.String_ == "" {
 		return vault.Denied.Errorf("a link holds the ticket's string, which only its issuer and admins are shown")
 	}
-	addresses, err := remote.Call(client, client.Daemon.Locate, &wire.Empty{})
+	site, err := newestSite(client)
 	if err != nil {
 		return err
 	}
-	if len(addresses.Urls) == 0 {
+	if site == "" {
 		return vault.Failed.Errorf("the vault is not served on the network, so it has no links: run `ticketfs serve --listen :8443`")
 	}
-	link := remote.Link(addresses.Urls[len(addresses.Urls)-1], t.String_)
+	link := remote.Link(site, t.String_)
 	if in.Bool("json") {
 		return printJSON(facts{"ticket_id": idText(t.Id), "link": link})
 	}

@@ -33,26 +33,39 @@ func getCommand() *cli.Command {
 	})
 }
 
-func transferCommand(move func(*remote.Client, string, string, transfer.Options) (transfer.Summary, error), c command) *cli.Command {
-	const maxJobs = 32
-	c.flags = []cli.Flag{&cli.IntFlag{Name: "jobs", Value: 16, Usage: "copy `N` files at once"}}
+const defaultJobs, maxJobs = 16, 32
+
+// mover is transfer.Put or transfer.Get.
+type mover func(client *remote.Client, from, to string, options transfer.Options) (transfer.Summary, error)
+
+func transferCommand(move mover, c command) *cli.Command {
+	c.flags = []cli.Flag{&cli.IntFlag{Name: "jobs", Value: defaultJobs, Usage: "copy `N` files at once"}}
 	c.run = connected(func(in *invocation, client *remote.Client) error {
 		if in.Int("jobs") < 1 || in.Int("jobs") > maxJobs {
 			return vault.Invalid.Errorf("--jobs must be from 1 to %d", maxJobs)
 		}
-		var bar progress
-		summary, err := move(client, in.arg(0), in.arg(1), transfer.Options{Jobs: in.Int("jobs"), Begin: bar.begin, Warn: func(text string) { warn("%s", text) }})
-		if bar.end(); err != nil {
+		summary, err := withProgress(move, client, in.arg(0), in.arg(1), in.Int("jobs"))
+		if err != nil {
 			return err
 		}
 		if in.Bool("json") {
 			return printJSON(summary)
 		}
-		say("Copied %s, %s%s.", human.Count(summary.Files, "file"), human.Size(summary.Bytes),
-			choose(summary.Unchanged == 0, "", fmt.Sprintf("; %s already there", human.Count(summary.Unchanged, "file"))))
+		sayCopied(summary)
 		return nil
 	})
 	return c.build()
+}
+
+func withProgress(move mover, client *remote.Client, from, to string, jobs int) (transfer.Summary, error) {
+	var bar progress
+	defer bar.end()
+	return move(client, from, to, transfer.Options{Jobs: jobs, Begin: bar.begin, Warn: func(text string) { warn("%s", text) }})
+}
+
+func sayCopied(summary transfer.Summary) {
+	say("Copied %s, %s%s.", human.Count(summary.Files, "file"), human.Size(summary.Bytes),
+		choose(summary.Unchanged == 0, "", fmt.Sprintf("; %s already there", human.Count(summary.Unchanged, "file"))))
 }
 
 // progress draws a bar on a terminal, and nothing elsewhere. Failing to draw is no reason to stop a copy.

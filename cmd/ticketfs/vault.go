@@ -1,21 +1,13 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
-	"path/filepath"
 	"strings"
-	"syscall"
 	"time"
 
-	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
-	"gopkg.in/natefinch/lumberjack.v2"
 
-	"ticketfs/internal/background"
 	"ticketfs/internal/daemon"
 	"ticketfs/internal/human"
 	"ticketfs/internal/mountpoint"
@@ -112,44 +104,4 @@ func stopDaemon(t target) error {
 		err = errors.Join(err, mountpoint.UnmountIfDead(m.Device))
 	}
 	return err
-}
-
-func daemonCommand() *cli.Command {
-	return command{
-		name: daemon.Command, summary: "run the vault's daemon in the foreground", hidden: true,
-		about:    "Commands start the daemon by themselves. Running it by hand shows its log.",
-		examples: []string{"ticketfs daemon"},
-		flags:    []cli.Flag{switchFlag("on-demand", "log to the vault's folder, and end after a minute without mounts or clients")},
-		run: func(in *invocation) error {
-			parent := background.FindParent()
-			err := runDaemon(in, func() { parent.Ready(nil) })
-			parent.Ready(err)
-			return err
-		},
-	}.build()
-}
-
-func runDaemon(in *invocation, ready func()) error {
-	dir, err := in.folder()
-	if err != nil {
-		return err
-	}
-	log := logrus.New()
-	config := daemon.Config{Dir: dir, Log: log, Ready: ready}
-	if in.Bool("on-demand") {
-		log.SetOutput(boundedLog(filepath.Join(dir, daemon.LogFile)))
-		config.Idle = daemon.IdleTimeout
-	}
-	ctx, stop := untilSignalled()
-	defer stop()
-	return daemon.Run(ctx, config)
-}
-
-// boundedLog keeps two files of at most 5 MB each.
-func boundedLog(path string) *lumberjack.Logger {
-	return &lumberjack.Logger{Filename: path, MaxSize: 5, MaxBackups: 1}
-}
-
-func untilSignalled() (context.Context, context.CancelFunc) {
-	return signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 }

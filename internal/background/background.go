@@ -11,6 +11,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"os/user"
 	"slices"
 	"strings"
 	"syscall"
@@ -27,7 +28,7 @@ const (
 )
 
 // secrets are not passed on: a lasting process has no need of them in its environment.
-var secrets = []string{"TICKETFS_TICKET", "TICKETFS_PASSWORD", "TICKETFS_TOKEN", "TICKETFS_VAULT"}
+var secrets = []string{"TICKETFS_TICKET", "TICKETFS_PASSWORD", "TICKETFS_TOKEN", "TICKETFS_VAULT", "TICKETFS_USER"}
 
 // Process describes a child.
 type Process struct {
@@ -38,6 +39,9 @@ type Process struct {
 	Log *os.File
 	// As is who the child runs as, if not this user.
 	As *syscall.Credential
+	// DetachLate keeps the child in this process group until it is ready. Only the group that an
+	// automounter has started can reach the folder that it waits for.
+	DetachLate bool
 }
 
 // Start returns once the child has called Ready, with the error that it gave.
@@ -56,8 +60,14 @@ func Start(p Process) error {
 	if p.Log != nil {
 		child.Stderr = p.Log
 	}
-	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Credential: p.As}
+	child.SysProcAttr = &syscall.SysProcAttr{Setsid: !p.DetachLate, Credential: p.As}
 	child.Env = append(slices.DeleteFunc(os.Environ(), isSecret), readyVariable+"=3")
+	if p.As != nil {
+		// The keys to a store and a catalog are in the owner's home, not root's.
+		if owner, err := user.LookupId(fmt.Sprint(p.As.Uid)); err == nil {
+			child.Env = append(child.Env, "HOME="+owner.HomeDir)
+		}
+	}
 	// A pipe inherited from a shell or a CI runner would otherwise be held open for the child's life.
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC) // Kernels before 5.11 cannot.
 	if err := errors.Join(child.Start(), ready.Close()); errors.Is(err, fs.ErrPermission) && p.As != nil {
@@ -103,6 +113,7 @@ func (p *Parent) Ready(err error) {
 	if p == nil {
 		return
 	}
+	_, _ = unix.Setsid() // It fails if the process has a session of its own already.
 	text := readyWord
 	if err != nil {
 		text = string(vault.KindOf(err)) + "\n" + err.Error()

@@ -14,8 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/sirupsen/logrus"
-
+	"ticketfs/internal/logs"
 	"ticketfs/internal/remote"
 	"ticketfs/vault"
 )
@@ -37,7 +36,7 @@ type Config struct {
 	Dir string
 	// Idle is how long to stay without mounts or clients. Zero is for ever.
 	Idle time.Duration
-	Log  logrus.FieldLogger
+	Log  *logs.Log
 	// Ready is called once commands can connect.
 	Ready func()
 }
@@ -53,6 +52,7 @@ type daemon struct {
 	stop     context.CancelFunc
 
 	handoff handoff
+	metrics meters
 	use     use
 
 	mu     sync.Mutex
@@ -70,6 +70,7 @@ func Run(ctx context.Context, config Config) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, d.vault.Close()) }()
+	d.metrics = d.newMeters()
 
 	descriptors, err := remote.ListenSocket(filepath.Join(d.Dir, handoffSocket), 0o600)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"ticketfs/internal/logs"
 	"ticketfs/internal/peer"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/remote/server"
@@ -18,7 +19,7 @@ import (
 )
 
 // Serve implements wire.DaemonHandler. It ends without an error only when the daemon is stopped.
-func (d *daemon) Serve(ctx context.Context, r *wire.ServeRequest, out *connect.ServerStream[wire.Addresses]) error {
+func (d *daemon) Serve(ctx context.Context, r *wire.ServeRequest, out *connect.ServerStream[wire.ServeEvent]) error {
 	if err := server.SessionOf(ctx).View.RequireAdmin("serve"); err != nil {
 		return err
 	}
@@ -42,15 +43,22 @@ func (d *daemon) Serve(ctx context.Context, r *wire.ServeRequest, out *connect.S
 	}
 	defer d.openSite(config).close()
 	d.Log.WithField("urls", config.addresses.Urls).Info("serving")
-	if err := out.Send(config.addresses); err != nil {
+	lines, stop, err := d.Log.Follow(logs.Style{Format: r.LogFormat, Level: r.LogLevel})
+	if err != nil {
 		return err
 	}
-	select {
-	case <-d.stopping.Done():
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
+	defer stop()
+	for err = out.Send(&wire.ServeEvent{Addresses: config.addresses}); err == nil; {
+		select {
+		case line := <-lines:
+			err = out.Send(&wire.ServeEvent{LogLine: line})
+		case <-d.stopping.Done():
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
+	return err
 }
 
 func (d *daemon) describeSite(r *wire.ServeRequest) (config siteConfig, err error) {

@@ -99,13 +99,17 @@ func (d *daemon) routes(s *site, config siteConfig) http.Handler {
 	links, api := web.New(served), rest.New(served, config.rest)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer d.use.begin()()
-		switch {
-		case server.Handles(r.URL.Path):
-			s.protocol.ServeHTTP(w, r)
-		case rest.Handles(r.URL.Path):
-			api.ServeHTTP(w, r)
+		switch path := r.URL.Path; {
+		case server.Handles(path):
+			d.observe("wire", s.protocol, w, r)
+		case rest.Handles(path):
+			d.observe("rest", api, w, r)
+		case path == "/healthz":
+			d.healthPage(w, r)
+		case path == "/metrics":
+			d.observe("metrics", d.metricsPage(served), w, r)
 		default:
-			links.ServeHTTP(w, r)
+			d.observe("web", links, w, r)
 		}
 	})
 }

@@ -17,14 +17,17 @@ func (d *daemon) Status(ctx context.Context, _ *wire.Empty) (*wire.DaemonStatus,
 	if err := server.SessionOf(ctx).View.RequireAdmin("status"); err != nil {
 		return nil, err
 	}
-	status := &wire.DaemonStatus{
+	return &wire.DaemonStatus{
 		Pid: int32(os.Getpid()), Started: timestamppb.New(d.started), Mounts: d.mountStatus(), Serving: d.addresses(),
-		Clients: -1, SentBytes: d.sent.Load(),
-	}
+		Clients: int32(d.clients() - 1), SentBytes: d.sent.Load(),
+	}, nil
+}
+
+func (d *daemon) clients() (count int) {
 	for _, s := range d.allSites() {
-		status.Clients += int32(s.protocol.Clients())
+		count += s.protocol.Clients()
 	}
-	return status, nil
+	return count
 }
 
 const answerGrace = 250 * time.Millisecond

@@ -12,8 +12,8 @@ import (
 	"ticketfs/vault"
 )
 
-// ParentsHeader asks a PUT to make the collections that lead to it, as that of a drop ticket always does.
-const ParentsHeader = "Ticketfs-Parents"
+// parentsHeader asks a PUT to make the collections that lead to it, as that of a drop ticket always does.
+const parentsHeader = "Ticketfs-Parents"
 
 // relockingBody loads the locks again at its end, since one may have been taken while it arrived.
 type relockingBody struct {
@@ -66,7 +66,7 @@ func (r *request) uploadPlace() (vault.Place, error) {
 		}
 		return vault.Place{}, httpview.Errorf(http.StatusMethodNotAllowed, "a PUT needs a file's name: with curl -T, end the link with a slash")
 	}
-	makesParents := r.IsDrop() || r.Header.Get(ParentsHeader) != ""
+	makesParents := r.IsDrop() || r.Header.Get(parentsHeader) != ""
 	for names, missing := r.Names, ""; ; names = names[:len(names)-1] {
 		at, _, err := r.FindPlace(names)
 		if !makesParents || httpview.Status(err) != http.StatusConflict {

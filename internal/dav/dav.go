@@ -50,6 +50,11 @@ func methods() []method {
 	}
 }
 
+// IsMethod reports whether Serve knows a method.
+func IsMethod(name string) bool {
+	return slices.ContainsFunc(methods(), func(m method) bool { return m.name == name })
+}
+
 // Serve answers a request that has logged in, or returns the error to answer with.
 func Serve(in *httpview.Request) error {
 	r := &request{Request: in}

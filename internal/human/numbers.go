@@ -74,7 +74,8 @@ func Size(bytes int64) string {
 	if bytes >= 1000 && bytes%1000 == 0 && bytes%(1<<20) != 0 {
 		return humanize.Bytes(uint64(bytes))
 	}
-	return humanize.IBytes(uint64(max(0, bytes)))
+	// Just under a unit, rounding gives 1024 of the one below.
+	return strings.NewReplacer("1024 KiB", "1.0 MiB", "1024 MiB", "1.0 GiB", "1024 GiB", "1.0 TiB").Replace(humanize.IBytes(uint64(max(0, bytes))))
 }
 
 // Count writes a number with its noun: "1 file", "1,000 files".

@@ -36,18 +36,21 @@ func runHelper(socket *os.File, args ...string) error {
 	return fmt.Errorf("%s (%w)", strings.Join(strings.Fields(string(output)), " "), err)
 }
 
-func mountWithHelper(dir string, options []string, readOnly bool) (*os.File, error) {
+func mountWithHelper(dir string, words []string, options Options) (*os.File, error) {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("socketpair", err)
 	}
 	ours, theirs := os.NewFile(uintptr(pair[0]), "helper"), os.NewFile(uintptr(pair[1]), "helper")
 	defer ours.Close()
-	options = append(options, "nosuid", "nodev", "fsname="+name, "subtype="+name)
-	if readOnly {
-		options = append(options, "ro")
+	words = append(words, "nosuid", "nodev", "fsname="+strings.NewReplacer(`\`, `\\`, ",", `\,`).Replace(options.Source), "subtype="+name)
+	if options.ReadOnly {
+		words = append(words, "ro")
 	}
-	if err := errors.Join(runHelper(theirs, "-o", strings.Join(options, ","), "--", dir), theirs.Close()); err != nil {
+	if options.NoExec {
+		words = append(words, "noexec")
+	}
+	if err := errors.Join(runHelper(theirs, "-o", strings.Join(words, ","), "--", dir), theirs.Close()); err != nil {
 		return nil, err
 	}
 	control := make([]byte, unix.CmsgSpace(4))

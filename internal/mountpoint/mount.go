@@ -3,6 +3,7 @@
 package mountpoint
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,7 +24,9 @@ const (
 
 // Options are the kernel's part of a mount's options. A mount is always nosuid and nodev.
 type Options struct {
-	ReadOnly, AllowOther bool
+	// Source is what the mount table shows, if not "ticketfs". mount -a knows a mount by it.
+	Source                       string
+	ReadOnly, NoExec, AllowOther bool
 	// CheckModes has the kernel enforce owners and mode bits.
 	CheckModes bool
 	// MaxRead is the size of the largest read that the kernel may ask for.
@@ -47,9 +50,10 @@ func Attach(dir string, options Options) (*Mount, error) {
 	if options.CheckModes {
 		shared = append(shared, "default_permissions")
 	}
-	file, err := mountDirectly(dir, shared, options.ReadOnly)
+	options.Source = cmp.Or(options.Source, name)
+	file, err := mountDirectly(dir, shared, options)
 	if errors.Is(err, unix.EPERM) {
-		file, err = mountWithHelper(dir, shared, options.ReadOnly)
+		file, err = mountWithHelper(dir, shared, options)
 	}
 	if err != nil {
 		return nil, err
@@ -88,17 +92,20 @@ func openDevice() (*os.File, error) {
 
 var errNoDevice = vault.Failed.Errorf("there is no working /dev/fuse: run `modprobe fuse`, give the container `--device /dev/fuse`, or copy with `ticketfs get` instead")
 
-func mountDirectly(dir string, options []string, readOnly bool) (*os.File, error) {
+func mountDirectly(dir string, words []string, options Options) (*os.File, error) {
 	file, err := openDevice()
 	if err != nil {
 		return nil, err
 	}
 	flags := uintptr(unix.MS_NOSUID | unix.MS_NODEV)
-	if readOnly {
+	if options.ReadOnly {
 		flags |= unix.MS_RDONLY
 	}
-	data := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,%s", file.Fd(), unix.S_IFDIR, os.Geteuid(), os.Getegid(), strings.Join(options, ","))
-	if err := unix.Mount(name, dir, mountType, flags, data); err != nil {
+	if options.NoExec {
+		flags |= unix.MS_NOEXEC
+	}
+	data := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,%s", file.Fd(), unix.S_IFDIR, os.Geteuid(), os.Getegid(), strings.Join(words, ","))
+	if err := unix.Mount(options.Source, dir, mountType, flags, data); err != nil {
 		_ = file.Close() // Nothing was written to it.
 		if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENODEV) {
 			return nil, errNoDevice

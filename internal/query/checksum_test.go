@@ -25,7 +25,7 @@ func TestAChecksumTakenDuringAWriteIsNotKept(t *testing.T) {
 		var asking sync.WaitGroup
 		asking.Go(func() {
 			for !written.Load() {
-				_, _ = v.Admin.Checksum(id) // It may well find the file changing.
+				_, _ = v.Admin.Checksum(t.Context(), id) // It may well find the file changing.
 			}
 		})
 		_, err := file.Write(contents, 0, 0)

@@ -82,7 +82,7 @@ func (r *request) checksum(id vault.ID) (string, error) {
 	const patience = 2 * time.Second
 	ctx, cancel := context.WithTimeout(r.Context(), patience)
 	defer cancel()
-	sum, err := r.View.ChecksumContext(ctx, id)
+	sum, err := r.View.Checksum(ctx, id)
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, vault.Busy) || errors.Is(err, vault.TooLarge) {
 		err = nil
 	}

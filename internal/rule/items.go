@@ -52,7 +52,7 @@ func checksum(m *machine, in []string) ([]value, error) {
 	if err != nil {
 		return nil, err
 	}
-	sum, err := m.view.ChecksumContext(m.ctx, id)
+	sum, err := m.view.Checksum(m.ctx, id)
 	return []value{text(sum)}, err
 }
 

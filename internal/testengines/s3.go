@@ -1,6 +1,7 @@
 package testengines
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"net/http"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
@@ -93,3 +95,10 @@ func (s *S3) Delete(key string) error {
 
 // Close stops the service.
 func (s *S3) Close() { s.server.Close() }
+
+// Put stores an object behind its vault's back.
+func (s *S3) Put(key string, data []byte) error {
+	headers := map[string]string{"Last-Modified": time.Now().UTC().Format(http.TimeFormat)}
+	_, err := s.backend.PutObject(bucketName, key, headers, bytes.NewReader(data), int64(len(data)), nil)
+	return err
+}

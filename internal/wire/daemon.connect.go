@@ -52,8 +52,8 @@ type DaemonClient interface {
 	// Host serves the session's mount. It sends one message when the mount works and, if asked to
 	// wait, ends when the mount does.
 	Host(context.Context, *HostRequest) (*connect.ServerStreamForClient[Empty], error)
-	// Serve serves on listeners until the call ends. It sends one message when they work.
-	Serve(context.Context, *ServeRequest) (*connect.ServerStreamForClient[Addresses], error)
+	// Serve serves on listeners until the call ends. It sends their addresses when they work, and then the log.
+	Serve(context.Context, *ServeRequest) (*connect.ServerStreamForClient[ServeEvent], error)
 	// Locate says where others can reach the vault.
 	Locate(context.Context, *Empty) (*Addresses, error)
 }
@@ -87,7 +87,7 @@ func NewDaemonClient(httpClient connect.HTTPClient, baseURL string, opts ...conn
 			connect.WithSchema(daemonMethods.ByName("Host")),
 			connect.WithClientOptions(opts...),
 		),
-		serve: connect.NewClient[ServeRequest, Addresses](
+		serve: connect.NewClient[ServeRequest, ServeEvent](
 			httpClient,
 			baseURL+DaemonServeProcedure,
 			connect.WithSchema(daemonMethods.ByName("Serve")),
@@ -107,7 +107,7 @@ type daemonClient struct {
 	status *connect.Client[Empty, DaemonStatus]
 	stop   *connect.Client[Empty, Empty]
 	host   *connect.Client[HostRequest, Empty]
-	serve  *connect.Client[ServeRequest, Addresses]
+	serve  *connect.Client[ServeRequest, ServeEvent]
 	locate *connect.Client[Empty, Addresses]
 }
 
@@ -135,7 +135,7 @@ func (c *daemonClient) Host(ctx context.Context, req *HostRequest) (*connect.Ser
 }
 
 // Serve calls ticketfs.v1.Daemon.Serve.
-func (c *daemonClient) Serve(ctx context.Context, req *ServeRequest) (*connect.ServerStreamForClient[Addresses], error) {
+func (c *daemonClient) Serve(ctx context.Context, req *ServeRequest) (*connect.ServerStreamForClient[ServeEvent], error) {
 	return c.serve.CallServerStream(ctx, connect.NewRequest(req))
 }
 
@@ -156,8 +156,8 @@ type DaemonHandler interface {
 	// Host serves the session's mount. It sends one message when the mount works and, if asked to
 	// wait, ends when the mount does.
 	Host(context.Context, *HostRequest, *connect.ServerStream[Empty]) error
-	// Serve serves on listeners until the call ends. It sends one message when they work.
-	Serve(context.Context, *ServeRequest, *connect.ServerStream[Addresses]) error
+	// Serve serves on listeners until the call ends. It sends their addresses when they work, and then the log.
+	Serve(context.Context, *ServeRequest, *connect.ServerStream[ServeEvent]) error
 	// Locate says where others can reach the vault.
 	Locate(context.Context, *Empty) (*Addresses, error)
 }
@@ -232,7 +232,7 @@ func (UnimplementedDaemonHandler) Host(context.Context, *HostRequest, *connect.S
 	return connect.NewError(connect.CodeUnimplemented, errors.New("ticketfs.v1.Daemon.Host is not implemented"))
 }
 
-func (UnimplementedDaemonHandler) Serve(context.Context, *ServeRequest, *connect.ServerStream[Addresses]) error {
+func (UnimplementedDaemonHandler) Serve(context.Context, *ServeRequest, *connect.ServerStream[ServeEvent]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("ticketfs.v1.Daemon.Serve is not implemented"))
 }
 

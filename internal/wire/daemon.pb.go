@@ -301,8 +301,11 @@ type ServeRequest struct {
 	Pin            bool         `protobuf:"varint,8,opt,name=pin,proto3" json:"pin,omitempty"`
 	TrustedProxies []string     `protobuf:"bytes,9,rep,name=trusted_proxies,json=trustedProxies,proto3" json:"trusted_proxies,omitempty"`
 	Rest           *RestOptions `protobuf:"bytes,10,opt,name=rest,proto3" json:"rest,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// How to send the daemon's log: "text" or "json", and the least level.
+	LogFormat     string `protobuf:"bytes,11,opt,name=log_format,json=logFormat,proto3" json:"log_format,omitempty"`
+	LogLevel      string `protobuf:"bytes,12,opt,name=log_level,json=logLevel,proto3" json:"log_level,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ServeRequest) Reset() {
@@ -405,6 +408,73 @@ func (x *ServeRequest) GetRest() *RestOptions {
 	return nil
 }
 
+func (x *ServeRequest) GetLogFormat() string {
+	if x != nil {
+		return x.LogFormat
+	}
+	return ""
+}
+
+func (x *ServeRequest) GetLogLevel() string {
+	if x != nil {
+		return x.LogLevel
+	}
+	return ""
+}
+
+// ServeEvent has one of its fields.
+type ServeEvent struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Addresses     *Addresses             `protobuf:"bytes,1,opt,name=addresses,proto3" json:"addresses,omitempty"`
+	LogLine       []byte                 `protobuf:"bytes,2,opt,name=log_line,json=logLine,proto3" json:"log_line,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServeEvent) Reset() {
+	*x = ServeEvent{}
+	mi := &file_daemon_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServeEvent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServeEvent) ProtoMessage() {}
+
+func (x *ServeEvent) ProtoReflect() protoreflect.Message {
+	mi := &file_daemon_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServeEvent.ProtoReflect.Descriptor instead.
+func (*ServeEvent) Descriptor() ([]byte, []int) {
+	return file_daemon_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ServeEvent) GetAddresses() *Addresses {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
+}
+
+func (x *ServeEvent) GetLogLine() []byte {
+	if x != nil {
+		return x.LogLine
+	}
+	return nil
+}
+
 type RestOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Without origins, CORS is off.
@@ -423,7 +493,7 @@ type RestOptions struct {
 
 func (x *RestOptions) Reset() {
 	*x = RestOptions{}
-	mi := &file_daemon_proto_msgTypes[4]
+	mi := &file_daemon_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -435,7 +505,7 @@ func (x *RestOptions) String() string {
 func (*RestOptions) ProtoMessage() {}
 
 func (x *RestOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_daemon_proto_msgTypes[4]
+	mi := &file_daemon_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -448,7 +518,7 @@ func (x *RestOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestOptions.ProtoReflect.Descriptor instead.
 func (*RestOptions) Descriptor() ([]byte, []int) {
-	return file_daemon_proto_rawDescGZIP(), []int{4}
+	return file_daemon_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RestOptions) GetCorsOrigins() []string {
@@ -504,7 +574,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_daemon_proto_msgTypes[5]
+	mi := &file_daemon_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -516,7 +586,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_daemon_proto_msgTypes[5]
+	mi := &file_daemon_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -529,7 +599,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_daemon_proto_rawDescGZIP(), []int{5}
+	return file_daemon_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Addresses) GetUrls() []string {
@@ -573,7 +643,7 @@ const file_daemon_proto_rawDesc = "" +
 	"\x03uid\x18\x04 \x01(\rR\x03uid\x12\x10\n" +
 	"\x03gid\x18\x05 \x01(\rR\x03gid\x12!\n" +
 	"\fposix_owners\x18\x06 \x01(\bR\vposixOwners\x12\x12\n" +
-	"\x04wait\x18\a \x01(\bR\x04wait\"\xb0\x02\n" +
+	"\x04wait\x18\a \x01(\bR\x04wait\"\xec\x02\n" +
 	"\fServeRequest\x12\x1b\n" +
 	"\ttcp_claim\x18\x01 \x01(\tR\btcpClaim\x12!\n" +
 	"\fsocket_claim\x18\x02 \x01(\tR\vsocketClaim\x12\x1f\n" +
@@ -586,7 +656,14 @@ const file_daemon_proto_rawDesc = "" +
 	"\x03pin\x18\b \x01(\bR\x03pin\x12'\n" +
 	"\x0ftrusted_proxies\x18\t \x03(\tR\x0etrustedProxies\x12,\n" +
 	"\x04rest\x18\n" +
-	" \x01(\v2\x18.ticketfs.v1.RestOptionsR\x04rest\"\xf0\x01\n" +
+	" \x01(\v2\x18.ticketfs.v1.RestOptionsR\x04rest\x12\x1d\n" +
+	"\n" +
+	"log_format\x18\v \x01(\tR\tlogFormat\x12\x1b\n" +
+	"\tlog_level\x18\f \x01(\tR\blogLevel\"]\n" +
+	"\n" +
+	"ServeEvent\x124\n" +
+	"\taddresses\x18\x01 \x01(\v2\x16.ticketfs.v1.AddressesR\taddresses\x12\x19\n" +
+	"\blog_line\x18\x02 \x01(\fR\alogLine\"\xf0\x01\n" +
 	"\vRestOptions\x12!\n" +
 	"\fcors_origins\x18\x01 \x03(\tR\vcorsOrigins\x12!\n" +
 	"\fcors_methods\x18\x02 \x03(\tR\vcorsMethods\x12)\n" +
@@ -597,12 +674,12 @@ const file_daemon_proto_rawDesc = "" +
 	"\x11trash_nanoseconds\x18\x06 \x01(\x03R\x10trashNanoseconds\"9\n" +
 	"\tAddresses\x12\x12\n" +
 	"\x04urls\x18\x01 \x03(\tR\x04urls\x12\x18\n" +
-	"\asockets\x18\x02 \x03(\fR\asockets2\x9d\x02\n" +
+	"\asockets\x18\x02 \x03(\fR\asockets2\x9e\x02\n" +
 	"\x06Daemon\x127\n" +
 	"\x06Status\x12\x12.ticketfs.v1.Empty\x1a\x19.ticketfs.v1.DaemonStatus\x12.\n" +
 	"\x04Stop\x12\x12.ticketfs.v1.Empty\x1a\x12.ticketfs.v1.Empty\x126\n" +
-	"\x04Host\x12\x18.ticketfs.v1.HostRequest\x1a\x12.ticketfs.v1.Empty0\x01\x12<\n" +
-	"\x05Serve\x12\x19.ticketfs.v1.ServeRequest\x1a\x16.ticketfs.v1.Addresses0\x01\x124\n" +
+	"\x04Host\x12\x18.ticketfs.v1.HostRequest\x1a\x12.ticketfs.v1.Empty0\x01\x12=\n" +
+	"\x05Serve\x12\x19.ticketfs.v1.ServeRequest\x1a\x17.ticketfs.v1.ServeEvent0\x01\x124\n" +
 	"\x06Locate\x12\x12.ticketfs.v1.Empty\x1a\x16.ticketfs.v1.AddressesB\x18Z\x16ticketfs/internal/wireb\x06proto3"
 
 var (
@@ -617,37 +694,39 @@ func file_daemon_proto_rawDescGZIP() []byte {
 	return file_daemon_proto_rawDescData
 }
 
-var file_daemon_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_daemon_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_daemon_proto_goTypes = []any{
 	(*DaemonStatus)(nil),          // 0: ticketfs.v1.DaemonStatus
 	(*Mount)(nil),                 // 1: ticketfs.v1.Mount
 	(*HostRequest)(nil),           // 2: ticketfs.v1.HostRequest
 	(*ServeRequest)(nil),          // 3: ticketfs.v1.ServeRequest
-	(*RestOptions)(nil),           // 4: ticketfs.v1.RestOptions
-	(*Addresses)(nil),             // 5: ticketfs.v1.Addresses
-	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
-	(*Empty)(nil),                 // 7: ticketfs.v1.Empty
+	(*ServeEvent)(nil),            // 4: ticketfs.v1.ServeEvent
+	(*RestOptions)(nil),           // 5: ticketfs.v1.RestOptions
+	(*Addresses)(nil),             // 6: ticketfs.v1.Addresses
+	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
+	(*Empty)(nil),                 // 8: ticketfs.v1.Empty
 }
 var file_daemon_proto_depIdxs = []int32{
-	6, // 0: ticketfs.v1.DaemonStatus.started:type_name -> google.protobuf.Timestamp
-	1, // 1: ticketfs.v1.DaemonStatus.mounts:type_name -> ticketfs.v1.Mount
-	5, // 2: ticketfs.v1.DaemonStatus.serving:type_name -> ticketfs.v1.Addresses
-	4, // 3: ticketfs.v1.ServeRequest.rest:type_name -> ticketfs.v1.RestOptions
-	7, // 4: ticketfs.v1.Daemon.Status:input_type -> ticketfs.v1.Empty
-	7, // 5: ticketfs.v1.Daemon.Stop:input_type -> ticketfs.v1.Empty
-	2, // 6: ticketfs.v1.Daemon.Host:input_type -> ticketfs.v1.HostRequest
-	3, // 7: ticketfs.v1.Daemon.Serve:input_type -> ticketfs.v1.ServeRequest
-	7, // 8: ticketfs.v1.Daemon.Locate:input_type -> ticketfs.v1.Empty
-	0, // 9: ticketfs.v1.Daemon.Status:output_type -> ticketfs.v1.DaemonStatus
-	7, // 10: ticketfs.v1.Daemon.Stop:output_type -> ticketfs.v1.Empty
-	7, // 11: ticketfs.v1.Daemon.Host:output_type -> ticketfs.v1.Empty
-	5, // 12: ticketfs.v1.Daemon.Serve:output_type -> ticketfs.v1.Addresses
-	5, // 13: ticketfs.v1.Daemon.Locate:output_type -> ticketfs.v1.Addresses
-	9, // [9:14] is the sub-list for method output_type
-	4, // [4:9] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	7,  // 0: ticketfs.v1.DaemonStatus.started:type_name -> google.protobuf.Timestamp
+	1,  // 1: ticketfs.v1.DaemonStatus.mounts:type_name -> ticketfs.v1.Mount
+	6,  // 2: ticketfs.v1.DaemonStatus.serving:type_name -> ticketfs.v1.Addresses
+	5,  // 3: ticketfs.v1.ServeRequest.rest:type_name -> ticketfs.v1.RestOptions
+	6,  // 4: ticketfs.v1.ServeEvent.addresses:type_name -> ticketfs.v1.Addresses
+	8,  // 5: ticketfs.v1.Daemon.Status:input_type -> ticketfs.v1.Empty
+	8,  // 6: ticketfs.v1.Daemon.Stop:input_type -> ticketfs.v1.Empty
+	2,  // 7: ticketfs.v1.Daemon.Host:input_type -> ticketfs.v1.HostRequest
+	3,  // 8: ticketfs.v1.Daemon.Serve:input_type -> ticketfs.v1.ServeRequest
+	8,  // 9: ticketfs.v1.Daemon.Locate:input_type -> ticketfs.v1.Empty
+	0,  // 10: ticketfs.v1.Daemon.Status:output_type -> ticketfs.v1.DaemonStatus
+	8,  // 11: ticketfs.v1.Daemon.Stop:output_type -> ticketfs.v1.Empty
+	8,  // 12: ticketfs.v1.Daemon.Host:output_type -> ticketfs.v1.Empty
+	4,  // 13: ticketfs.v1.Daemon.Serve:output_type -> ticketfs.v1.ServeEvent
+	6,  // 14: ticketfs.v1.Daemon.Locate:output_type -> ticketfs.v1.Addresses
+	10, // [10:15] is the sub-list for method output_type
+	5,  // [5:10] is the sub-list for method input_type
+	5,  // [5:5] is the sub-list for extension type_name
+	5,  // [5:5] is the sub-list for extension extendee
+	0,  // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_daemon_proto_init() }
@@ -662,7 +741,7 @@ func file_daemon_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_daemon_proto_rawDesc), len(file_daemon_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -79,7 +79,7 @@ func (v *Vault) end() {
 		AwaitExit(v.tb, pid)
 	}
 	stopServers()
-	if !v.tb.Failed() && v.isRunning() {
+	if !v.tb.Failed() && v.isRunning() && len(v.Status().Serving) == 0 { // `share` leaves a server, until `stop`.
 		pid := v.Status().PID
 		_, err := os.Stat(filepath.Join(v.Dir, "setup.json"))
 		Eventually(v.tb, func() error { return leakedDescriptors(pid, err == nil) })
@@ -120,7 +120,7 @@ func (v *Vault) checkLogs() {
 		text, _ := os.ReadFile(path) // A process that never ran has none.
 		log := string(text)
 		if strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") || strings.Contains(log, "fatal error") ||
-			(!v.ErrorsExpected && strings.Contains(log, "level=error")) {
+			(!v.ErrorsExpected && (strings.Contains(log, "level=error") || strings.Contains(log, `"level":"error"`))) {
 			v.tb.Errorf("%s:\n%s", filepath.Base(path), log)
 		}
 	}

@@ -2,7 +2,9 @@ package rig
 
 import (
 	"encoding/json"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -13,6 +15,7 @@ import (
 type Server struct {
 	// Addresses are those that it announced: the network's first, then the socket's.
 	Addresses []string
+	logFile   string
 	command   *exec.Cmd
 	// Stop ends it with SIGTERM, and Kill with SIGKILL. Both wait for it, and leave the daemon running.
 	Stop, Kill func()
@@ -21,12 +24,13 @@ type Server struct {
 // Serve runs `ticketfs serve` until the end of the test. Without flags it takes a free port on loopback.
 func (v *Vault) Serve(flags ...string) *Server {
 	v.tb.Helper()
-	if !slices.Contains(flags, "--listen") && !slices.Contains(flags, "--socket") {
+	if !slices.ContainsFunc(flags, func(flag string) bool { return flag == "--listen" || flag == "--socket" || flag == "--config" }) {
 		flags = append(flags, "--listen", "127.0.0.1:0")
 	}
 	s := &Server{command: v.Command(append([]string{"serve", "--json"}, flags...)...)}
-	var stderr strings.Builder
-	s.command.Stderr = &stderr
+	s.logFile = filepath.Join(v.Folder(), "serve.log")
+	stderr := Opened(v.tb, s.logFile, os.O_WRONLY|os.O_CREATE)
+	s.command.Stderr = stderr
 	stdout, err := s.command.StdoutPipe()
 	Must(v.tb, err)
 	Must(v.tb, s.command.Start())
@@ -45,10 +49,16 @@ func (v *Vault) Serve(flags ...string) *Server {
 	var announced struct{ Serving []string }
 	if err := json.NewDecoder(stdout).Decode(&announced); err != nil {
 		s.Stop()
-		v.tb.Fatalf("serve %v did not start: %s", flags, &stderr)
+		v.tb.Fatalf("serve %v did not start: %s", flags, s.Log())
 	}
 	s.Addresses = announced.Serving
 	return s
+}
+
+// Log returns what the server has written to its standard error so far.
+func (s *Server) Log() string {
+	text, _ := os.ReadFile(s.logFile) // A test that expects something then fails.
+	return string(text)
 }
 
 // Link returns the link to a ticket on the server's network address.

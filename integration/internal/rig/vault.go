@@ -179,8 +179,9 @@ type Status struct {
 	Mounts []struct {
 		Dir string `json:"dir"`
 	} `json:"mounts"`
-	Clients   int   `json:"clients"`
-	SentBytes int64 `json:"sent_bytes"`
+	Serving   []string `json:"serving"`
+	Clients   int      `json:"clients"`
+	SentBytes int64    `json:"sent_bytes"`
 }
 
 // Status starts the daemon if there is none.

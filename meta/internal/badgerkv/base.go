@@ -84,7 +84,8 @@ func badgerOptions(dir string, log logrus.FieldLogger) badger.Options {
 // quietLogger drops Badger's running commentary and keeps its warnings.
 type quietLogger struct{ logrus.FieldLogger }
 
-func (quietLogger) Infof(string, ...any) {}
+func (quietLogger) Infof(string, ...any)  {}
+func (quietLogger) Debugf(string, ...any) {}
 
 // removeEmptyLogs clears files that a kill left before their first byte. Badger fails on them.
 func removeEmptyLogs(dir string) error {
