@@ -50,19 +50,18 @@ func (v *Vault) issueTemporary(user *meta.Account, now time.Time) (string, error
 
 func (v *Vault) spendTemporary(user *meta.Account, password string, now time.Time) (spent bool, err error) {
 	sum := sumOf(user, password)
-	look := func(tx *meta.Tx) error {
-		spent = tx.TemporaryPassword(user.ID, sum) > now.UnixNano()
-		return nil
-	}
+	valid := func(tx *meta.Tx) bool { return tx.TemporaryPassword(user.ID, sum) > now.UnixNano() }
 	// Nearly every password is not one, and that takes no turn at writing.
-	if err := v.catalog.View(look); err != nil || !spent {
+	if err := v.catalog.View(func(tx *meta.Tx) error { spent = valid(tx); return nil }); err != nil || !spent {
 		return false, storageError(err)
 	}
 	err = v.update(func(tx *meta.Tx) error {
-		defer tx.RemoveTemporaryPassword(user.ID, sum)
-		return look(tx)
+		spent = valid(tx)
+		tx.RemoveTemporaryPassword(user.ID, sum)
+		return nil
 	})
-	return spent, cmp.Or(err, storageError(v.catalog.Sync()))
+	err = cmp.Or(err, storageError(v.catalog.Sync()))
+	return spent && err == nil, err
 }
 
 // TemporaryPassword returns a password that logs a user in once, within two minutes. Only an admin who

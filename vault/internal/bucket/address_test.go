@@ -17,12 +17,12 @@ func TestAddressesAreTakenAsPeopleTypeThem(t *testing.T) {
 	withoutAWSSettings(t)
 	for text, want := range map[string]string{
 		"s3://data": "s3://data/?endpoint=https://s3.amazonaws.com",
-		" s3://data//a/b/?endpoint=http://127.0.0.1:9000/ ":     "s3://data/a/b?endpoint=http://127.0.0.1:9000",
+		"s3://data//a/b/?endpoint=http://127.0.0.1:9000/":       "s3://data/a/b?endpoint=http://127.0.0.1:9000",
 		"s3://data/a%20b?endpoint=s3.example.org&region=north":  "s3://data/a%20b?endpoint=https://s3.example.org&region=north",
 		"s3://data/a?endpoint=http://[::1]:1&cache=2%20GiB":     "s3://data/a?cache=2147483648&endpoint=http://%5B::1%5D:1",
 		"s3://data/a?credentials=instance&endpoint=example.org": "s3://data/a?credentials=instance&endpoint=https://example.org",
 	} {
-		address, err := Parse(text)
+		address, err := Parse(" " + text + " ")
 		if err != nil || address.String() != want {
 			t.Errorf("%q gave %v, %v, want %s", text, address, err, want)
 		} else if again, err := Parse(want); err != nil || again.String() != want {
