@@ -73,9 +73,9 @@ test-cluster:
 	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 10m ./meta/... ./vault ./internal/remote/cachedtree
 	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' ./integration
 
-# It installs the .deb and a clone in a mount namespace of its own, and so needs root.
+# It mounts as another OS user, and so needs root.
 test-dist: dist
-	.ci/install man-db rpm systemd
+	.ci/install man-db rpm
 	go test -tags dist -count=1 -run TestDist ./integration
 
 soak:

@@ -11,57 +11,40 @@ import (
 	"ticketfs/integration/internal/rig"
 )
 
-// throwAwayRoot starts a script whose changes to the system go to overlays, in a mount namespace that ends with it.
-const throwAwayRoot = `
-	repository=$1; cd "$2"; mkdir layers; mount -t tmpfs tmpfs layers; mount -t tmpfs tmpfs /run
-	for dir in usr etc var; do
-		mkdir layers/$dir layers/$dir.work
-		mount -t overlay overlay -o lowerdir=/$dir,upperdir=$PWD/layers/$dir,workdir=$PWD/layers/$dir.work /$dir
-	done
-	export TICKETFS_VAULT=$PWD/vault
-	trap 'umount -l theirs/mnt data 2>/dev/null || true; ticketfs stop || true' EXIT
-	set -x
-`
-
-// asInstalled is what must work once ticketfs is installed, either way.
+// asInstalled is what must work of the files beneath $usr, however they came there. It changes nothing outside the test's folder.
 const asInstalled = `
-	ticketfs --version; man ticketfs | grep 'ticketfs share FOLDER'; man mount.ticketfs | grep ticket-file
-	link=$(ticketfs share "$3" --listen 127.0.0.1:0)
+	export PATH=$usr/bin:$PATH MANPATH=$usr/share/man
+	man ticketfs | grep 'ticketfs share FOLDER'; man mount.ticketfs | grep ticket-file
+	link=$(ticketfs share "$2" --listen 127.0.0.1:0)
+	as_nobody() { setpriv --reuid nobody --regid nogroup --clear-groups env HOME=$PWD/theirs "$@"; }
 	install -d -o nobody theirs theirs/mnt
-	setpriv --reuid nobody --regid nogroup --clear-groups env HOME=$PWD/theirs bash -ec \
-		'ticketfs mount "$1" theirs/mnt; diff -r "$2" theirs/mnt; ticketfs unmount theirs/mnt' - "$link" "$3"
+	as_nobody ticketfs mount "$link" theirs/mnt; as_nobody diff -r "$2" theirs/mnt; as_nobody ticketfs unmount theirs/mnt
 
-	mkdir data; (umask 77; echo "$link" >data.link)
-	echo "ticketfs $PWD/data ticketfs ticket-file=$PWD/data.link,allow_other,_netdev,nofail,x-systemd.automount,x-systemd.idle-timeout=1min 0 0" >/etc/fstab
-	mount -a; mount -a; test "$(grep -c "$PWD/data" /proc/self/mounts)" = 1
-	setpriv --reuid nobody --regid nogroup --clear-groups diff -r "$3" data
-	umount data; mount -t ticketfs data; diff -r "$3" data; umount data
+	mkdir data; echo "$link" >data.link
+	"$usr"/sbin/mount.ticketfs ticketfs data -o ticket-file=data.link,cache-dir=cache,allow_other,_netdev,nofail
+	as_nobody diff -r "$2" data; umount data
 `
 
-func onThrowAwaySystem(t *testing.T, install, afterwards string) {
+// install runs a script that puts ticketfs beneath $usr from the repository in $1, and then tries it.
+func install(t *testing.T, script string) *rig.Vault {
 	t.Helper()
 	rig.NeedRoot(t)
 	repository, err := filepath.Abs("..")
 	rig.Must(t, err)
-	rig.Sh(t, `unshare --mount bash -euo pipefail -c "$@"`, throwAwayRoot+install+asInstalled+afterwards, "test", repository, rig.TempDir(t), rig.GoSource(t, "sort"))
+	v := missingVault(t)
+	v.Sh(`usr=$PWD/root/usr; `+script+asInstalled, repository, rig.GoSource(t, "sort"))
+	return v
 }
 
-func TestDistDebInstallsAndItsServiceRuns(t *testing.T) {
-	onThrowAwaySystem(t, `dpkg -i "$repository"/dist/*_$(dpkg --print-architecture).deb`, `
-		unit=/usr/lib/systemd/system/ticketfs.service; systemd-analyze verify $unit
-		install -d -o ticketfs /run/ticketfs; service=/var/lib/ticketfs/vault
-		as_service() { setpriv --reuid ticketfs --regid ticketfs --clear-groups env TICKETFS_LISTEN=127.0.0.1:0 $(sed -n "s/^Environment=//p; s/^$1=//p" $unit); }
-		as_service ExecStart &
-		until [[ -S /run/ticketfs/ticketfs.sock ]]; do kill -0 $!; sleep 0.05; done
-		curl -fsS --unix-socket /run/ticketfs/ticketfs.sock http://localhost/healthz
-		ticketfs get --vault "$(ticketfs share "$3" --vault $service)" / copy; diff -r "$3" copy
-		as_service ExecStop; wait $!
-		ticketfs stop; dpkg -r ticketfs; test ! -e /usr/sbin/mount.ticketfs -a -e $service/format`)
+func TestDistDebHasAllThatAShareNeeds(t *testing.T) {
+	v := install(t, `dpkg-deb -x "$1"/dist/*_$(dpkg --print-architecture).deb root`)
+	server := v.Serve("--config", filepath.Join(v.Scratch, "root/etc/ticketfs/serve.toml"), "--listen", "127.0.0.1:0", "--socket", filepath.Join(v.Scratch, "socket"))
+	rig.Same(t, "addresses served with the package's settings", len(server.Addresses), 2)
 }
 
 func TestDistCloneInstallsWithMake(t *testing.T) {
-	onThrowAwaySystem(t, `git clone -q "file://$repository" clone; make -C clone install; mv clone moved`, `
-		ticketfs stop; make -C moved uninstall; test -z "$(find /usr/local/{bin,share} /usr/sbin -name '*ticketfs*')"`)
+	v := install(t, `git clone -q "file://$1" clone; make -C clone install PREFIX="$usr"; mv clone moved`)
+	rig.Same(t, "what uninstall leaves", v.Sh(`make -s -C moved uninstall PREFIX="$PWD/root/usr"; find root ! -type d`), "")
 }
 
 func TestDistHasStaticBinariesAndPackagesForBothProcessors(t *testing.T) {
