@@ -84,9 +84,9 @@ soak:
 bench: build
 	go run ./integration/bench -binary bin/ticketfs $(BENCH)
 
-# Adds new exported names, commands, flags and wire fields to the lists in internal/promises.
+# Adds new exported names, commands, flags, JSON and wire fields to the lists in internal/promises.
 promise:
-	PROMISE=1 go test -count=1 -run TestPromised ./cmd/ticketfs ./internal/promises
+	PROMISE=1 go test -count=1 -run TestPromised ./cmd/ticketfs ./internal/promises ./integration
 
 lint: $(TOOLS)/golangci-lint
 	go vet -tags soak,cluster,dist ./...

@@ -8,9 +8,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -221,49 +219,4 @@ func TestClusterRestoreThereAndBackIsIdentical(t *testing.T) {
 		v.Sh(`diff -r "$2/source" "$1/source"; cmp "$2/large" "$1/large"`, v.Mount(), embedded.Mount())
 		wantEveryRecordToWork(v)
 	}
-}
-
-func TestClusterSetUpMistakesAreNamedAndLeaveNothing(t *testing.T) {
-	t.Parallel()
-	taken, free, alone, store := testengines.NewCatalog(t), testengines.NewCatalog(t), testengines.NewCatalog(t), testengines.NewS3(t).URL()
-	rig.NewVaultWith(t, "--catalog="+taken, "--store="+store).OK("backup", filepath.Join(t.TempDir(), "backup"))
-	rig.NewVaultWith(t, "--catalog="+alone)
-	v := rig.VaultAt(t, filepath.Join(rig.TempDir(t), "vault"))
-	for words, flags := range map[string][]string{
-		"already":     {"--catalog", taken, "--store", store},
-		"no catalog":  {"--catalog", free, "--join"},
-		"one machine": {"--catalog", alone, "--join"},
-		"--catalog":   {"--join"},
-		"postgres://": {"--catalog", "mysql://127.0.0.1/x"},
-		"s3://":       {"--store", "ftp://bucket"},
-		"bucket":      {"--catalog", free, "--store", strings.Replace(store, "s3://ticketfs", "s3://absent", 1)},
-	} {
-		got := v.Run(append([]string{"init"}, flags...)...)
-		if got.Code == 0 || !strings.Contains(got.Stderr, words) || strings.Count(got.Stderr, "\n") != 1 {
-			t.Errorf("init %v: got %+v, want one line with %q", flags, got, words)
-		}
-		rig.Refused(t, os.Remove(v.Dir), os.ErrNotExist)
-	}
-	v.OK("init", "--catalog", free, "--store", store)
-}
-
-func TestClusterCommandsOfTheGuideWork(t *testing.T) {
-	t.Parallel()
-	catalog, store := "'"+testengines.NewCatalog(t)+"'", "'"+testengines.NewStore(t)+"'"
-	runGuide(t, "../docs/scaling.md", guide{standIns: []string{
-		"--join", "--join --vault second", "/srv/new", "new",
-		"postgres://ticketfs@db.example.org/ticketfs", catalog, "postgres://ticketfs@db.example.org/new", "'" + testengines.NewCatalog(t) + "'",
-		"'s3://data/ticketfs?endpoint=https://s3.example.org'", store, "'s3://data/new?endpoint=https://s3.example.org'", store,
-	}})
-}
-
-func TestClusterOfFormat1OpensWhole(t *testing.T) {
-	t.Parallel()
-	catalog, s3, objects := testengines.NewCatalog(t), testengines.NewS3(t), rig.TempDir(t)
-	rig.Must(t, testengines.Execute(catalog, rig.Sh(t, `zcat "$1"`, fixture(t, "format-1/postgres.sql.gz"))))
-	for key := range strings.FieldsSeq(rig.Sh(t, `tar -xvzf "$1" -C "$2" --no-same-owner`, fixture(t, "format-1/bucket.tar.gz"), objects)) {
-		data, err := os.ReadFile(filepath.Join(objects, key))
-		rig.Must(t, errors.Join(err, s3.Put(key, data)))
-	}
-	wantAsReleased(t, rig.NewVaultWith(t, "--join", "--catalog="+catalog, "--store="+s3.URL()), "format-1/postgres.txt")
 }

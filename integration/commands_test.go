@@ -1,11 +1,9 @@
 package integration
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -92,28 +90,6 @@ func TestATicketFileMayComeFromWindows(t *testing.T) {
 	for _, saved := range []string{"Ab", "\ufeffAb\r\n", "\xff\xfeA\x00b\x00\r\x00\n\x00", "\"Ab\" \r\n"} {
 		rig.Must(t, os.WriteFile(v.Scratch+"/ticket", []byte(saved), 0o600))
 		rig.Same(t, fmt.Sprintf("%q", saved), v.OK("ls", "--ticket-file", "ticket"), "file")
-	}
-}
-
-func TestCommandsAnswerWithOneJSONValue(t *testing.T) {
-	t.Parallel()
-	v := rig.VaultAt(t, filepath.Join(rig.TempDir(t), "vault"))
-	v.Sh(`mkdir mnt; echo text > file`)
-	for _, line := range []string{
-		"init", "status", "mkdir /d", "put file /d/f", "get /d/f copy", "ls /d", "mv /d/f /d/g", "rm /d/g", "ls /d", "mount mnt", "unmount mnt",
-		"user add al", "user passwd al --password-stdin", "user disable al", "user enable al", "user ls",
-		"group add lab", "group join lab al", "group leave lab al", "group ls", "acl set /d al read", "acl inherit /d off", "acl ls /d",
-		"ticket create /d", "ticket set 1 --uses 2", "ticket show 1", "ticket ls", "ticket rm 1",
-		"audit off", "audit on", "audit ls", "group rm lab", "user rm al", "stop",
-	} {
-		command, opening := v.Command(strings.Fields(line+" --json")...), "{"
-		command.Stdin = strings.NewReader("a password")
-		if strings.Contains(" "+line, " ls") {
-			opening = "["
-		}
-		if answer := rig.Output(t, command); !json.Valid([]byte(answer)) || !strings.HasPrefix(answer, opening) {
-			t.Errorf("%s answered %q, want JSON that starts with %s", line, answer, opening)
-		}
 	}
 }
 

@@ -46,7 +46,7 @@ func TestTheFullestLogIsJSONAndHasNoSecret(t *testing.T) {
 		return nil
 	})
 	server.Stop()
-	for _, log := range []string{strings.SplitN(server.Log(), "\n", 2)[1], v.Sh(`cat "$1/daemon.log"`, v.Dir)} {
+	for _, log := range []string{server.Log(), v.Sh(`cat "$1/daemon.log"`, v.Dir)} {
 		rig.Has(t, log, `"code":401`, `"route":"rest"`)
 		rig.Lacks(t, log, ticket, password, token[len(token)-20:])
 		for line := range strings.Lines(log) {
@@ -69,6 +69,7 @@ func TestServeTakesFlagsThenTheEnvironmentThenItsFile(t *testing.T) {
 	for text, words := range map[string]string{
 		"listen = :8443":                   "line 1",
 		"\nlisten: 8443":                   "line 2",
+		"log-level = 'panic'":              "debug, info",
 		"lisen = ':8443'":                  `no setting "lisen"`,
 		"[serve]\nlisten = ':8443'":        "no [table]",
 		"listen = [':1', ':2']":            "one value",

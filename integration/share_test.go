@@ -72,3 +72,27 @@ func TestARefusedShareLeavesNothingBehind(t *testing.T) {
 	rig.Has(t, v.Run("share", "folder", "--allow-user", "nobody").Stderr, "nobody")
 	rig.Same(t, "the copies", v.OK("ls", "/local/home/admin", "--json"), "[]")
 }
+
+func TestShareReusesAServerOnlyIfThatIsAsAsked(t *testing.T) {
+	t.Parallel()
+	v, address := missingVault(t), freeAddress(t)
+	v.Sh(`mkdir folder`)
+	rig.Has(t, v.Sh(`TICKETFS_SOCKET=$PWD/socket TICKETFS_CONFIG=absent TICKETFS_TLS=1 ticketfs share folder --listen "$1"`, address), "http://"+address+"/t/")
+	issueCertificate(t, v.Scratch+"/own", nil)
+	const certificate, key = "own.crt", "own.key"
+	v.Fails(1, "`ticketfs stop` ends", "share", "folder", "--listen", address, "--tls-cert", certificate, "--tls-key", key)
+
+	for _, flags := range [][]string{{"--tls-cert", certificate, "--tls-key", key}, {"--public-url", "https://proxy.test"}} {
+		for range 2 {
+			rig.Has(t, v.OK(append([]string{"share", "folder", "--listen", "127.0.0.1:0"}, flags...)...), "https://")
+		}
+	}
+	rig.Same(t, "servers", len(v.Status().Serving), 3)
+}
+
+func TestFirstSharesAtOnceMakeOneVault(t *testing.T) {
+	t.Parallel()
+	v := missingVault(t)
+	v.Sh(`mkdir folder; seq 3 | xargs -P 3 -I N ticketfs share folder --listen 127.0.0.1:0`)
+	rig.Must(t, rig.Lists(v.Mount("--path", "/local/home/admin"), "folder", "folder-2", "folder-3")())
+}

@@ -7,7 +7,7 @@ type ServerID uint64
 // has been put right.
 type Server struct {
 	ID ServerID `cbor:"1,keyasint"`
-	// Folder is the random name of the server's vault folder, which all its runs share.
+	// Folder names the server's vault folder, which all its runs share.
 	Folder string `cbor:"2,keyasint"`
 	// Beats grows while the server is alive.
 	Beats uint64 `cbor:"3,keyasint,omitempty"`

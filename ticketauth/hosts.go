@@ -8,17 +8,17 @@ import (
 	"strings"
 )
 
-// Place is where a caller is. The zero Place matches no host restriction.
-type Place struct {
+// Location is where a caller is. The zero Location matches no host restriction.
+type Location struct {
 	Addresses []netip.Addr
 	// HostName is set only for a caller on this machine, whose name needs no look-up.
 	HostName string
 }
 
-// LocalPlace returns the place of a caller on the machine called hostName.
-func LocalPlace(hostName string) Place {
+// OnThisMachine returns the location of a caller on the machine called hostName.
+func OnThisMachine(hostName string) Location {
 	loopback := []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()}
-	return Place{Addresses: loopback, HostName: hostName}
+	return Location{Addresses: loopback, HostName: hostName}
 }
 
 // Resolver returns the addresses of a DNS name, or none if it has none.
@@ -57,7 +57,7 @@ func plainPrefix(prefix netip.Prefix) netip.Prefix {
 }
 
 // matchesAny tries names last, so that a caller listed by address never waits for DNS.
-func (p Place) matchesAny(hosts []string, resolve Resolver) bool {
+func (p Location) matchesAny(hosts []string, resolve Resolver) bool {
 	var names []string
 	for _, host := range hosts {
 		if addr, err := netip.ParseAddr(host); err == nil {
@@ -77,10 +77,10 @@ func (p Place) matchesAny(hosts []string, resolve Resolver) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return slices.ContainsFunc(resolve(name), p.has) })
 }
 
-func (p Place) has(addr netip.Addr) bool {
+func (p Location) has(addr netip.Addr) bool {
 	return slices.ContainsFunc(p.Addresses, func(own netip.Addr) bool { return plain(own) == plain(addr) })
 }
 
-func (p Place) within(prefix netip.Prefix) bool {
+func (p Location) within(prefix netip.Prefix) bool {
 	return slices.ContainsFunc(p.Addresses, func(own netip.Addr) bool { return prefix.Contains(plain(own)) })
 }

@@ -39,18 +39,18 @@ func ParseRight(name string) (Right, error) {
 	return Right(i), nil
 }
 
-// Grant is one entry of an ACL.
-type Grant struct {
+// ACLEntry is one entry of an ACL.
+type ACLEntry struct {
 	_     struct{} `cbor:",toarray"`
 	To    Principal
 	Right Right
 }
 
 // ACL is a list of grants sorted by principal. Its methods never change it in place.
-type ACL []Grant
+type ACL []ACLEntry
 
 func (acl ACL) find(p Principal) (int, bool) {
-	return slices.BinarySearchFunc(acl, p, func(g Grant, p Principal) int { return cmp.Compare(g.To, p) })
+	return slices.BinarySearchFunc(acl, p, func(g ACLEntry, p Principal) int { return cmp.Compare(g.To, p) })
 }
 
 // Of returns the right granted to p itself, leaving groups aside.
@@ -85,15 +85,15 @@ func (acl ACL) Merge(other ACL) ACL {
 	return acl
 }
 
-// Identity is a user together with their groups.
-type Identity struct {
+// Actor is a user together with their groups.
+type Actor struct {
 	User   Principal
 	Groups []Principal
 	Admin  bool
 }
 
 // RightIn returns the best of the identity's entries in acl.
-func (who Identity) RightIn(acl ACL) Right {
+func (who Actor) RightIn(acl ACL) Right {
 	if who.Admin {
 		return Own
 	}

@@ -28,10 +28,10 @@ func TestAnACLBehavesAsATableOfRights(t *testing.T) {
 				t.Fatalf("%v merged with %v is wrong for %d", acl, other, p)
 			}
 		}
-		if got := (Identity{User: 1, Groups: []Principal{2, 5}}).RightIn(acl); got != max(model[1], model[2], model[5]) {
+		if got := (Actor{User: 1, Groups: []Principal{2, 5}}).RightIn(acl); got != max(model[1], model[2], model[5]) {
 			t.Fatalf("%v gives %v", acl, got)
 		}
-		if (Identity{Admin: true}).RightIn(acl) != Own || slices.ContainsFunc(acl, func(g Grant) bool { return g.Right == None }) {
+		if (Actor{Admin: true}).RightIn(acl) != Own || slices.ContainsFunc(acl, func(g ACLEntry) bool { return g.Right == None }) {
 			t.Fatalf("%v denies an admin, or keeps an empty entry", acl)
 		}
 	})

@@ -94,7 +94,7 @@ func (t Terms) InForce(issuer Issuer, now time.Time) error {
 }
 
 // Admit checks the restrictions on who may present the ticket, and from where.
-func (t Terms) Admit(who Identity, from Place, resolve Resolver) error {
+func (t Terms) Admit(who Actor, from Location, resolve Resolver) error {
 	if !t.admitsUser(who) {
 		return WrongUser
 	}
@@ -104,7 +104,7 @@ func (t Terms) Admit(who Identity, from Place, resolve Resolver) error {
 	return nil
 }
 
-func (t Terms) admitsUser(who Identity) bool {
+func (t Terms) admitsUser(who Actor) bool {
 	if len(t.Users)+len(t.Groups) == 0 || slices.Contains(t.Users, who.User) {
 		return true
 	}

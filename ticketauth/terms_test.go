@@ -29,8 +29,8 @@ func TestATicketIsInForceUntilItsInstantAndWhileItsIssuerOwns(t *testing.T) {
 	}
 }
 
-func placeAt(address string) Place {
-	return Place{Addresses: []netip.Addr{netip.MustParseAddr(address)}}
+func placeAt(address string) Location {
+	return Location{Addresses: []netip.Addr{netip.MustParseAddr(address)}}
 }
 
 func TestAHolderMustBeAListedUserOrInAListedGroupAndOnAListedHost(t *testing.T) {
@@ -38,22 +38,22 @@ func TestAHolderMustBeAListedUserOrInAListedGroupAndOnAListedHost(t *testing.T) 
 	resolve := func(name string) []netip.Addr {
 		return map[string][]netip.Addr{"lab.example": {netip.MustParseAddr("::ffff:198.51.100.1")}}[name]
 	}
-	listed := Identity{User: 1}
+	listed := Actor{User: 1}
 	for _, c := range []struct {
-		who  Identity
-		from Place
+		who  Actor
+		from Location
 		want error
 	}{
 		{listed, placeAt("192.0.2.15"), nil},
 		{listed, placeAt("::ffff:192.0.2.15"), nil},
 		{listed, placeAt("2001:db8::1%eth0"), nil},
 		{listed, placeAt("198.51.100.1"), nil},
-		{listed, LocalPlace("HERE"), nil},
-		{Identity{User: 2, Groups: []Principal{8, 9}}, placeAt("192.0.2.1"), nil},
-		{Identity{User: 2, Groups: []Principal{8}, Admin: true}, placeAt("192.0.2.1"), WrongUser},
+		{listed, OnThisMachine("HERE"), nil},
+		{Actor{User: 2, Groups: []Principal{8, 9}}, placeAt("192.0.2.1"), nil},
+		{Actor{User: 2, Groups: []Principal{8}, Admin: true}, placeAt("192.0.2.1"), WrongUser},
 		{listed, placeAt("192.0.2.16"), WrongHost},
-		{listed, LocalPlace("elsewhere"), WrongHost},
-		{listed, Place{}, WrongHost},
+		{listed, OnThisMachine("elsewhere"), WrongHost},
+		{listed, Location{}, WrongHost},
 	} {
 		if got := terms.Admit(c.who, c.from, resolve); !errors.Is(got, c.want) {
 			t.Errorf("%+v: got %v", c, got)
@@ -81,7 +81,7 @@ func TestAnyAddressIsAdmittedByARangeAroundIt(t *testing.T) {
 		length := rapid.SampledFrom([]int{4, 16}).Draw(t, "length")
 		address, _ := netip.AddrFromSlice(rapid.SliceOfN(rapid.Byte(), length, length).Draw(t, "address"))
 		host, err := ParseHost(netip.PrefixFrom(address, rapid.IntRange(0, 8*length).Draw(t, "bits")).String())
-		if err != nil || (Terms{Hosts: []string{host}}).Admit(Identity{}, placeAt(address.String()), nil) != nil {
+		if err != nil || (Terms{Hosts: []string{host}}).Admit(Actor{}, placeAt(address.String()), nil) != nil {
 			t.Fatalf("%q does not admit %v: %v", host, address, err)
 		}
 	})

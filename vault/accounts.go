@@ -131,8 +131,8 @@ func (c *call) names(ids []ticketauth.Principal) []string {
 	return names
 }
 
-// FindUser tells a user who has logged in whether there is another of some name.
-func (v *View) FindUser(name string) error {
+// CheckUserExists tells a user who has logged in whether there is another of some name.
+func (v *View) CheckUserExists(name string) error {
 	return v.read(act{verb: "user show"}, func(c *call) error {
 		if c.ticket != nil || c.who.User == anonymousUser {
 			return Denied.Errorf("only a user who has logged in may ask about users")

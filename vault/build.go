@@ -51,7 +51,9 @@ func build(dir string, setup Setup, log logrus.FieldLogger, fill filler) error {
 	}
 	return makeFolder(dir, func() (_ Setup, err error) {
 		if setup.Catalog != "" {
-			if err := meta.CreatePostgres(setup.Catalog); err != nil {
+			if err := meta.CreatePostgres(setup.Catalog); errors.Is(err, meta.ErrTaken) {
+				return setup, cmp.Or(checkFinished(dir, setup, log), databaseError(err))
+			} else if err != nil {
 				return setup, databaseError(err)
 			}
 			defer func() {
@@ -66,6 +68,16 @@ func build(dir string, setup Setup, log logrus.FieldLogger, fill filler) error {
 		}
 		return setup, errors.Join(v.fill(dir, fill), v.closeParts())
 	})
+}
+
+// checkFinished fails if the database holds what a killed init or restore has left.
+func checkFinished(dir string, setup Setup, log logrus.FieldLogger) error {
+	v, err := newVault(dir, folderSetup{Setup: setup}, log)
+	if err != nil {
+		return err
+	}
+	_, err = v.wholeSettings()
+	return errors.Join(err, v.closeParts())
 }
 
 func (v *Vault) fill(dir string, fill filler) error {

@@ -20,7 +20,7 @@ type call struct {
 	// server is this one's run. It is zero if the vault has no servers, and in the vault's own work.
 	server meta.ServerID
 
-	who    ticketauth.Identity
+	who    ticketauth.Actor
 	ticket *meta.Ticket // nil without a ticket
 	// reached is the last top, and collection found to be beneath it.
 	reached [2]ID
@@ -34,7 +34,7 @@ type call struct {
 
 // adminCall is for the vault's own work, which has no caller.
 func adminCall(tx *meta.Tx) *call {
-	return &call{Tx: tx, view: &View{}, who: ticketauth.Identity{User: adminUser, Admin: true}, now: time.Now()}
+	return &call{Tx: tx, view: &View{}, who: ticketauth.Actor{User: adminUser, Admin: true}, now: time.Now()}
 }
 
 // act describes a call to the audit.

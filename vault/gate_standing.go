@@ -66,8 +66,8 @@ func (c *call) checkToken() error {
 	return ticketauth.TokenEnded
 }
 
-func identityOf(user *meta.Account) ticketauth.Identity {
-	return ticketauth.Identity{User: user.ID, Groups: user.Groups, Admin: user.Admin}
+func identityOf(user *meta.Account) ticketauth.Actor {
+	return ticketauth.Actor{User: user.ID, Groups: user.Groups, Admin: user.Admin}
 }
 
 // inForce says why a ticket works for nobody, if that is so. A narrowed ticket stands only while each

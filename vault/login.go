@@ -84,12 +84,12 @@ func (v *Vault) Login(caller Caller) (*View, error) {
 func (v *Vault) anonymousView(caller Caller) *View {
 	view := &View{vault: v, origin: meta.Origin(v.views.Add(1)), user: anonymousUser, via: caller.Via, readOnly: caller.ReadOnly}
 	if caller.OSUser != nil {
-		view.place, view.address = ticketauth.LocalPlace(v.hostName), "local"
+		view.place, view.address = ticketauth.OnThisMachine(v.hostName), "local"
 		view.source = fmt.Sprint("uid ", *caller.OSUser)
 		return view
 	}
 	address := caller.Address.Unmap()
-	view.place, view.address, view.source = ticketauth.Place{Addresses: []netip.Addr{address}}, address.String(), address.String()
+	view.place, view.address, view.source = ticketauth.Location{Addresses: []netip.Addr{address}}, address.String(), address.String()
 	if network, err := address.Prefix(64); err == nil {
 		view.source = network.String() // One IPv6 host can take any address in its /64.
 	}

@@ -25,8 +25,8 @@ type Account struct {
 	Groups []string
 }
 
-// Grant is an entry of an ACL.
-type Grant struct {
+// Access is an entry of an ACL, as a search finds it.
+type Access struct {
 	To    Account
 	Right ticketauth.Right
 }
@@ -69,15 +69,15 @@ func (s *Search) Inherits(item *Item) (inherits, shown bool) {
 	return shown && item.node.Inherit, shown
 }
 
-// Grants returns an item's ACL, if the caller may read it.
-func (s *Search) Grants(item *Item) []Grant {
+// ACL returns an item's ACL, if the caller may read it.
+func (s *Search) ACL(item *Item) []Access {
 	if !s.call.seesACL(item.node) {
 		return nil
 	}
-	var grants []Grant
+	var grants []Access
 	for _, grant := range item.node.ACL {
 		if to, exists := s.account(grant.To); exists {
-			grants = append(grants, Grant{To: to, Right: grant.Right})
+			grants = append(grants, Access{To: to, Right: grant.Right})
 		}
 	}
 	return grants

@@ -23,7 +23,9 @@ const (
 
 // servers is this server's place among the others.
 type servers struct {
-	self atomic.Uint64
+	// folder names the vault's folder with its machine and path, so that a copy of it is another server.
+	folder string
+	self   atomic.Uint64
 	// backingUp is this server's BackingUp.
 	backingUp atomic.Bool
 }
@@ -33,12 +35,13 @@ func (v *Vault) server() meta.ServerID { return meta.ServerID(v.servers.self.Loa
 
 func newServerID() meta.ServerID { return meta.ServerID(rand.Uint64() | 1) }
 
-// enlist begins a run, and ends the earlier ones from this folder. It reports whether there were any.
+// enlist begins a run. A first one ends the earlier ones from this folder, and reports whether there were any.
+// One that follows being given up ends none, or two copies of a folder would end each other's for ever.
 func (v *Vault) enlist() (interrupted bool, err error) {
-	self := &meta.Server{ID: newServerID(), Folder: v.setup.Name}
+	self, first := &meta.Server{ID: newServerID(), Folder: v.servers.folder}, v.server() == 0
 	err = v.update(func(tx *meta.Tx) error {
 		for _, earlier := range tx.Servers() {
-			if earlier.Folder == self.Folder || !v.setup.isShared() {
+			if (first && earlier.Folder == self.Folder) || !v.setup.isShared() {
 				earlier.Ended, interrupted = true, true
 				tx.SetServer(earlier)
 			}

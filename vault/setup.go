@@ -89,6 +89,8 @@ func databaseError(err error) error {
 	switch {
 	case errors.Is(err, meta.ErrBadURL):
 		return Invalid.wrap(err)
+	case errors.Is(err, meta.ErrUnreachable):
+		return Unavailable.Errorf("%s", err.Error()) // As text, or storageError would take the cause off.
 	case errors.Is(err, meta.ErrTaken):
 		return Exists.Errorf("%w: add a server to its vault with `ticketfs init --join`, or name another database", err)
 	case errors.Is(err, meta.ErrEmpty):

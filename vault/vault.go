@@ -8,6 +8,7 @@ package vault
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"sync"
@@ -118,6 +119,7 @@ func newVault(dir string, setup folderSetup, log logrus.FieldLogger) (*Vault, er
 		hasGarbage: make(chan struct{}, 1),
 	}
 	v.hostName, _ = os.Hostname() // Without a name, a local caller is still loopback.
+	v.servers.folder = fmt.Sprintf("%s:%s (%s)", v.hostName, dir, setup.Name)
 	v.closing, v.stopChores = context.WithCancel(context.Background())
 	return v, nil
 }

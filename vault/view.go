@@ -21,7 +21,7 @@ type View struct {
 	// box is set for a drop ticket. See drop.go.
 	box ID
 
-	place        ticketauth.Place
+	place        ticketauth.Location
 	address, via string
 	// source is what wrong guesses are counted against.
 	source   string

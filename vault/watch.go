@@ -26,7 +26,7 @@ type watcher struct {
 type standing struct {
 	good, metered bool
 	// who is blank for a ticket, whose reach is the same for every user.
-	who ticketauth.Identity
+	who ticketauth.Actor
 }
 
 func (s standing) equal(other standing) bool {

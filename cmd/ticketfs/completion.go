@@ -4,6 +4,7 @@ import (
 	"embed"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -37,7 +38,7 @@ func completeCommand() *cli.Command {
 		examples: []string{"ticketfs complete"},
 		run: func(*invocation) error {
 			// They are not arguments, since ps would show a ticket among them.
-			typed, err := readSmallText("/dev/stdin")
+			typed, err := readText("-", maxSmallFile)
 			for _, word := range completions(newApp(), strings.Split(strings.TrimSuffix(string(typed), "\n"), "\n")) {
 				fmt.Println(word)
 			}
@@ -68,6 +69,11 @@ func completions(app *cli.App, words []string) (found []string) {
 		for _, flag := range at.Flags {
 			choices = append(choices, "--"+flag.Names()[0])
 		}
+		if !slices.Contains(choices, "--help") {
+			choices = append(choices, "--help")
+		}
+	case at.Name == "completion":
+		choices = []string{"bash", "zsh", "fish"}
 	default:
 		for _, c := range at.VisibleCommands() {
 			choices = append(choices, c.Name)

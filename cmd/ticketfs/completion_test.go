@@ -13,6 +13,8 @@ func TestCompletionOffersCommandsFlagsAndFixedValues(t *testing.T) {
 		"ticket create /x --max": "--max-files --max-bytes",
 		"share --mode ":          "read write drop",
 		"mount --cache-dir ":     "",
+		"completion ":            "bash zsh fish",
+		"ls --h":                 "--help",
 		"put ":                   "",
 		"dae":                    "",
 	} {

@@ -145,15 +145,11 @@ func vaultFolder(path string) (string, error) {
 		return filepath.Join(data, "ticketfs"), nil
 	}
 	// The shell leaves the tilde in --vault=~/x.
-	rest, underHome := strings.CutPrefix(cmp.Or(path, "~/.local/share/ticketfs"), "~/")
-	if !underHome {
-		return filepath.Abs(path)
-	}
-	home, err := os.UserHomeDir()
+	path, err := pathFrom(".", cmp.Or(path, "~/.local/share/ticketfs"))
 	if err != nil {
 		return "", vault.Invalid.Errorf("there is no home folder for a vault: name one with --vault")
 	}
-	return filepath.Join(home, rest), nil
+	return filepath.Abs(path)
 }
 
 // folder is for the commands that work on a vault's folder itself.

@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"os/user"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -101,12 +102,20 @@ func applyOption(option string, settings map[string]string) error {
 		settings["no-exec"] = fmt.Sprint(name == "noexec")
 	case name == "ticket":
 		return errTicketInFstab
+	// mount(8) adds user=NAME for the OS user who mounts. From anyone else it is meant as a login, and ignoring it would mount as admin.
+	case name == "user" && hasValue && !isMountingUser(value):
+		return vault.Invalid.Errorf("the mount option user= is no login: use as=, token-file= or ticket-file=")
 	case slices.Contains(mountOptions, flag):
 		settings[flag] = choose(hasValue, value, choose(flag == "allow-other" || flag == "posix-owners", "true", ""))
 	case !slices.Contains(idleOptions, name) && !strings.HasPrefix(strings.ToLower(name), "x-"):
 		return vault.Invalid.Errorf("there is no mount option %q: see `man mount.ticketfs`", name)
 	}
 	return nil
+}
+
+func isMountingUser(name string) bool {
+	self, err := user.Current()
+	return err == nil && self.Uid != "0" && self.Username == name
 }
 
 func runMountHelper(args []string) error {

@@ -18,7 +18,7 @@ func TestMountHelperTurnsOptionsIntoFlags(t *testing.T) {
 	for args, want := range map[string][]string{
 		"ticketfs /mnt -o rw,_netdev,nofail,x-systemd.automount,x-systemd.idle-timeout=1min,ticket-file=/a=b": {"--ticket-file=/a=b", "--read-only=false"},
 		"https://host:1 /mnt -n -o rw,ro,noexec,allow_other,ticket_file=/t,cache-dir=/c -t fuse.ticketfs":     {"--vault=https://host:1", "--read-only=true", "--no-exec=true", "--allow-other=true", "--cache-dir=/c"},
-		"/srv/vault /mnt -sv -o as=alice,user=bob":                                                            {"--vault=/srv/vault", "--source=/srv/vault", "--as=alice"},
+		"/srv/vault /mnt -sv -o as=alice,user": {"--vault=/srv/vault", "--source=/srv/vault", "--as=alice"},
 	} {
 		line, err := helperLine(args)
 		if err == nil {
@@ -39,6 +39,7 @@ func TestMountHelperRefusesWhatItWouldGetWrong(t *testing.T) {
 		"/vault /mnt -o tiket-file=/SECRET":        `no mount option "tiket-file"`,
 		"/vault /mnt -s -o tiket-file=/SECRET":     `no mount option "tiket-file"`,
 		"/vault /mnt -o remount,ro":                `no mount option "remount"`,
+		"/vault /mnt -o user=somebody-else":        "is no login",
 		"/vault /mnt -N 12":                        "the usage is",
 	} {
 		if _, err := helperLine(args); err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error(), "SECRET") {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"time"
 
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
@@ -63,13 +64,20 @@ func initVault(in *invocation) error {
 	return in.done(nil, facts{"vault": dir, "zone": in.String("zone")})
 }
 
-func initIfMissing(dir string) error {
-	if err := vault.Check(dir); !errors.Is(err, vault.NotFound) {
-		return err
-	}
-	err := vault.Init(dir, defaultZone, vault.Setup{}, quietLog())
-	if err == nil {
-		say("Made a vault at %s.", dir)
+// initIfMissing waits for another command that is making the same vault.
+func initIfMissing(dir string, made func()) (err error) {
+	for began := time.Now(); time.Since(began) < 5*time.Second; time.Sleep(20 * time.Millisecond) {
+		if err = vault.Check(dir); !errors.Is(err, vault.NotFound) {
+			return err
+		}
+		if err = vault.Init(dir, defaultZone, vault.Setup{}, quietLog()); err == nil {
+			made()
+		} else if vault.Check(dir) == nil {
+			return nil
+		}
+		if !errors.Is(err, vault.Busy) {
+			break
+		}
 	}
 	return err
 }

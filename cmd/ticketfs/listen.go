@@ -57,7 +57,7 @@ func (s *serving) listen(in *invocation) (err error) {
 func listenAddress(text string) (*net.TCPAddr, error) {
 	address, err := net.ResolveTCPAddr("tcp", choose(strings.Contains(text, ":"), text, ":"+text))
 	if err != nil {
-		return nil, vault.Invalid.Errorf("--listen: %q is not HOST:PORT or :PORT", text)
+		return nil, vault.Invalid.Errorf("cannot listen on %q: give --listen as HOST:PORT or :PORT", text)
 	}
 	return address, nil
 }
@@ -75,15 +75,15 @@ func (s *serving) chooseTLS(in *invocation, loopback bool) (err error) {
 		return nil
 	}
 	s.request.Tls = true
-	if s.request.Certificate, err = readText(in, "tls-cert"); err == nil {
-		s.request.Key, err = readText(in, "tls-key")
+	if s.request.Certificate, err = in.readPEM("tls-cert"); err == nil {
+		s.request.Key, err = in.readPEM("tls-key")
 	}
-	s.request.Pin = isSelfSigned(s.request.Certificate) && !in.IsSet("trusted-proxy")
+	s.request.Pin = pinOf(s.request.Certificate) != "" && !in.IsSet("trusted-proxy")
 	return err
 }
 
-func readText(in *invocation, flag string) ([]byte, error) {
-	text, err := readSmallText(in.String(flag))
+func (in *invocation) readPEM(flag string) ([]byte, error) {
+	text, err := readText(in.String(flag), maxSmallFile)
 	if err == nil && len(text) == 0 {
 		err = errors.New("the file is empty")
 	}
@@ -93,17 +93,20 @@ func readText(in *invocation, flag string) ([]byte, error) {
 	return text, nil
 }
 
-// isSelfSigned reports whether nobody could trust a certificate except by its fingerprint.
-func isSelfSigned(text []byte) bool {
+// pinOf returns the fingerprint of a certificate that nobody could trust without one, and "" for any other.
+func pinOf(text []byte) string {
 	block, rest := pem.Decode(text)
 	for block != nil && block.Type != "CERTIFICATE" {
 		block, rest = pem.Decode(rest)
 	}
 	if block == nil {
-		return false
+		return ""
 	}
 	certificate, err := x509.ParseCertificate(block.Bytes)
-	return err == nil && bytes.Equal(certificate.RawIssuer, certificate.RawSubject)
+	if err != nil || !bytes.Equal(certificate.RawIssuer, certificate.RawSubject) {
+		return ""
+	}
+	return remote.Fingerprint(certificate.RawSubjectPublicKeyInfo)
 }
 
 func (s *serving) chooseURL(in *invocation, listen string) (err error) {

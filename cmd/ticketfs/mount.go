@@ -2,9 +2,7 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
-	"fmt"
 	"os"
 
 	"github.com/urfave/cli/v2"
@@ -43,17 +41,9 @@ func mountCommand() *cli.Command {
 	}.build()
 }
 
-type mountJSON struct {
+type mountedJSON struct {
 	Dir      string `json:"dir"`
-	User     string `json:"user,omitempty"`
-	TicketID string `json:"ticket_id,omitempty"`
-	Path     string `json:"path"`
 	ReadOnly bool   `json:"read_only"`
-}
-
-func (m mountJSON) String() string {
-	who := choose(m.TicketID == "", "as "+m.User, "by ticket "+m.TicketID)
-	return fmt.Sprintf("%s %s%s%s", m.Dir, who, choose(m.Path == "", "", " of "+m.Path), choose(m.ReadOnly, ", read-only", ""))
 }
 
 func mount(in *invocation) error {
@@ -81,7 +71,7 @@ func mount(in *invocation) error {
 	}
 	mounted := func(readOnly bool) error {
 		if in.Bool("json") {
-			return printJSON(mountJSON{Dir: dir, Path: in.String("path"), ReadOnly: readOnly})
+			return printJSON(mountedJSON{Dir: dir, ReadOnly: readOnly})
 		}
 		return nil
 	}
@@ -123,15 +113,10 @@ func mountInDaemon(t target, dir string, options mountpoint.Options, foreground 
 		PosixOwners: options.CheckModes, Wait: foreground,
 	}
 	hosted := false
-	err = client.Try(func(ctx context.Context) error {
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		defer context.AfterFunc(signalled, cancel)()
-		return remote.Receive(ctx, client.Daemon.Host, request, func(*wire.Empty) error {
-			hosted = true
-			m.WidenReadAhead()
-			return errors.Join(m.File.Close(), mounted(options.ReadOnly))
-		})
+	err = remote.EachUntil(signalled, client, client.Daemon.Host, request, func(*wire.Empty) error {
+		hosted = true
+		m.WidenReadAhead()
+		return errors.Join(m.File.Close(), mounted(options.ReadOnly))
 	})
 	switch {
 	case !hosted:

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 )
@@ -21,4 +22,13 @@ func withoutSymlinks(path string) string {
 		return resolved
 	}
 	return filepath.Join(withoutSymlinks(filepath.Dir(path)), filepath.Base(path))
+}
+
+// pathFrom resolves a path that no shell has seen: it may start with ~/, or be relative to folder.
+func pathFrom(folder, path string) (_ string, err error) {
+	if rest, underHome := strings.CutPrefix(path, "~/"); underHome {
+		folder, err = os.UserHomeDir()
+		return filepath.Join(folder, rest), err
+	}
+	return choose(filepath.IsAbs(path), path, filepath.Join(folder, path)), nil
 }

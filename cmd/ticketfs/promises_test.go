@@ -18,7 +18,7 @@ func TestPromisedCommands(t *testing.T) {
 		lines = append(lines, "mount -o "+option)
 	}
 	for name, result := range map[string]reflect.Type{
-		"share": reflect.TypeFor[shareJSON](), "status": reflect.TypeFor[statusJSON](), "mount": reflect.TypeFor[mountJSON](),
+		"share": reflect.TypeFor[shareJSON](), "status": reflect.TypeFor[statusJSON](), "a mount in status": reflect.TypeFor[mountJSON](),
 		"put": reflect.TypeFor[transfer.Summary](),
 		"acl": reflect.TypeFor[aclEntryJSON](), "audit": reflect.TypeFor[auditJSON](), "avu": reflect.TypeFor[avuJSON](), "ls": reflect.TypeFor[entryJSON](),
 		"group": reflect.TypeFor[groupJSON](), "rule": reflect.TypeFor[ruleJSON](), "ticket": reflect.TypeFor[ticketJSON](), "token": reflect.TypeFor[tokenJSON](),

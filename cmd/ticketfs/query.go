@@ -1,19 +1,13 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
-	"io"
-	"os"
-	"unicode/utf8"
 
 	"github.com/urfave/cli/v2"
 
-	"ticketfs/internal/human"
 	"ticketfs/internal/query"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
-	"ticketfs/vault"
 )
 
 func queryCommand() *cli.Command {
@@ -37,7 +31,7 @@ func runQuery(in *invocation) (err error) {
 		return usageError(in.Command.HelpName, "give either a QUERY or --file")
 	}
 	if in.IsSet("file") {
-		if text, err = readSource(in.String("file"), query.MaxText); err != nil {
+		if text, err = readText(in.String("file"), query.MaxText); err != nil {
 			return err
 		}
 	}
@@ -73,29 +67,4 @@ func (r queryRow) MarshalJSON() ([]byte, error) {
 		named[r.columns[i]] = string(r.values[i])
 	}
 	return json.Marshal(named)
-}
-
-// readSource returns a query's or a rule's file as UTF-8. The name - stands for stdin.
-func readSource(name string, limit int) (_ []byte, err error) {
-	file := os.Stdin
-	if name != "-" {
-		if file, err = os.Open(name); err != nil {
-			return nil, vault.Invalid.Errorf("%w", err)
-		}
-		defer file.Close()
-	}
-	savedLimit := 2*limit + 2 // as UTF-16, with its mark
-	saved, err := io.ReadAll(io.LimitReader(file, int64(savedLimit)+1))
-	if err != nil {
-		return nil, vault.Invalid.Errorf("%w", err)
-	}
-	text, err := human.Decode(saved)
-	switch {
-	case len(saved) > savedLimit || len(text) > limit:
-		return nil, vault.Invalid.Errorf("%q may have %d bytes", name, limit)
-	// RuneError matches invalid UTF-8 too. A guess at its code page could name the wrong files.
-	case err != nil || bytes.ContainsRune(text, utf8.RuneError) || bytes.ContainsRune(text, 0):
-		return nil, vault.Invalid.Errorf("%q is not text in UTF-8 or UTF-16: save it as one of those", name)
-	}
-	return bytes.TrimSuffix(text, []byte("\x1a")), nil // Ctrl-Z ends a file that DOS tools have copied.
 }

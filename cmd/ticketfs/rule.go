@@ -49,7 +49,7 @@ func runRule(in *invocation) (err error) {
 	if inputs, given := in.Generic("input").(*ruleInputs); given {
 		request.Inputs = *inputs
 	}
-	if request.Text, err = readSource(in.arg(0), rule.MaxText); err != nil {
+	if request.Text, err = readText(in.arg(0), rule.MaxText); err != nil {
 		return err
 	}
 	return connected(func(in *invocation, client *remote.Client) error {

@@ -35,14 +35,16 @@ func addressFlags() []cli.Flag {
 	}
 }
 
-func serveFlags() []cli.Flag {
+func serveFlags() []cli.Flag { return append(listeningFlags(), logFlags()...) }
+
+func listeningFlags() []cli.Flag {
 	return slices.Concat(addressFlags(), []cli.Flag{
 		valueFlag("socket", "listen on a Unix socket at `PATH`, for every OS user; then on the network only with --listen"),
 		switchFlag("tls", "speak TLS on loopback too"),
 		switchFlag("plain-http", "speak no TLS on any address, because a proxy in front does"),
 		listFlag("trusted-proxy", "take clients' addresses from the X-Forwarded-For of this `ADDRESS` or range"),
 		switchFlag("init", "make the vault if there is none"),
-	}, restFlags(), logFlags())
+	}, restFlags())
 }
 
 func serveCommand() *cli.Command {
@@ -101,7 +103,7 @@ func (s *serving) configure(in *invocation) error {
 		return err
 	}
 	if in.Bool("init") {
-		return initIfMissing(s.dir)
+		return initIfMissing(s.dir, func() { s.log.Info("made a vault at " + s.dir) })
 	}
 	return vault.Check(s.dir)
 }
@@ -165,12 +167,7 @@ func (s *serving) handOver(signalled context.Context, onEvent func(*wire.ServeEv
 		defer claim.Close()
 		*name = claim.Name
 	}
-	return client.Try(func(ctx context.Context) error {
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		defer context.AfterFunc(signalled, cancel)()
-		return remote.Receive(ctx, client.Daemon.Serve, s.request, onEvent)
-	})
+	return remote.EachUntil(signalled, client, client.Daemon.Serve, s.request, onEvent)
 }
 
 func (s *serving) close() {

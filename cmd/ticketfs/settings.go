@@ -5,7 +5,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,11 +14,8 @@ import (
 	"github.com/BurntSushi/toml"
 	"github.com/urfave/cli/v2"
 
-	"ticketfs/internal/human"
 	"ticketfs/vault"
 )
-
-const maxSettingsFile = 64 << 10
 
 // pathSettings start at the file's own folder, if they are relative.
 var pathSettings = []string{"vault", "socket", "tls-cert", "tls-key"}
@@ -71,7 +67,7 @@ func readSettings(path string, flags []cli.Flag) (map[string][]string, error) {
 	if path == "" {
 		return nil, nil
 	}
-	text, err := readSmallText(path)
+	text, err := readText(path, maxSmallFile)
 	if err != nil {
 		return nil, err
 	}
@@ -93,8 +89,10 @@ func readSettings(path string, flags []cli.Flag) (map[string][]string, error) {
 		if _, twice := settings[name]; err != nil || twice || (len(values) > 1 && !isRepeatable(flags[i])) {
 			return nil, fmt.Errorf("%s takes %s, given once", key, choose(isRepeatable(flags[i]), "a list of texts", "one value"))
 		}
-		if slices.Contains(pathSettings, name) && len(values) == 1 && !filepath.IsAbs(values[0]) && !strings.HasPrefix(values[0], "~/") {
-			values[0] = filepath.Join(filepath.Dir(path), values[0])
+		if slices.Contains(pathSettings, name) && len(values) == 1 {
+			if values[0], err = pathFrom(filepath.Dir(path), values[0]); err != nil {
+				return nil, err
+			}
 		}
 		settings[name] = values
 	}
@@ -119,20 +117,4 @@ func settingValues(layout *toml.MetaData, value toml.Primitive) (values []string
 		err = layout.PrimitiveDecode(value, &values)
 	}
 	return slices.DeleteFunc(values, func(v string) bool { return strings.TrimSpace(v) == "" }), err
-}
-
-func readSmallText(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	saved, err := io.ReadAll(io.LimitReader(file, maxSettingsFile+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(saved) > maxSettingsFile {
-		return nil, fmt.Errorf("the file may have %s", human.Size(maxSettingsFile))
-	}
-	return human.Decode(saved)
 }

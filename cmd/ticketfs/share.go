@@ -43,11 +43,11 @@ func share(in *invocation) error {
 	if err != nil {
 		return err
 	}
-	// A mistake in a flag must not cost a copy.
+	// A flag that cannot be read must not cost a copy.
 	_, err = in.ticketRequest("")
 	local, localErr := sharedFolder(in.arg(0), t.dir)
 	if err = cmp.Or(err, localErr); err == nil && t.dir != "" {
-		err = initIfMissing(t.dir)
+		err = initIfMissing(t.dir, func() { say("Made a vault at %s.", t.dir) })
 	}
 	if err != nil {
 		return err
@@ -70,7 +70,7 @@ func share(in *invocation) error {
 		say("What holders store goes to the copy. Fetch it with `ticketfs get %s FOLDER`.", ticket.Path)
 	}
 	if isLoopbackURL(site) {
-		say("The link works on this machine only. For others, add --listen :PORT.")
+		say("The link works on this machine only. For others, add --listen :PORT with a free port.")
 	}
 	link := remote.Link(site, ticket.String_)
 	if in.Bool("json") {

@@ -1,8 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"errors"
-	"net"
+	"fmt"
 	"net/netip"
 	"net/url"
 	"path/filepath"
@@ -17,30 +18,83 @@ import (
 
 // siteFor returns the start of the vault's links, and has the vault served if it is not yet served as asked.
 func (in *invocation) siteFor(t target, client *remote.Client) (string, error) {
-	flags, err := in.addressArguments()
-	if err != nil {
-		return "", err
-	}
-	site, err := newestSite(client)
+	site, others, err := in.findSite(client)
 	switch {
-	case err != nil || (site != "" && len(flags) == 0):
+	case err != nil || site != "":
 		return site, err
 	case t.dir == "":
 		return "", vault.Invalid.Errorf("only a command on the vault's own folder can serve it: run `ticketfs serve --listen :8443` there")
 	}
-	serve := func(flags ...string) error {
-		return background.Start(background.Process{Args: append([]string{"serve", "--vault=" + t.dir}, flags...)})
-	}
-	if err = serve(flags...); errors.Is(err, vault.Busy) && in.setting("listen") == "" {
-		err = serve(append(flags, "--listen=127.0.0.1:0")...)
-	} else if errors.Is(err, vault.Busy) {
-		return in.servingAlready(client, err)
-	}
-	if err != nil {
+	err = in.serveInBackground(t.dir)
+	if errors.Is(err, vault.Busy) && len(others) > 0 {
+		return "", fmt.Errorf("%w. This vault is served at %s, which `ticketfs stop` ends", err, strings.Join(others, " and "))
+	} else if err != nil {
 		return "", err
 	}
 	say("Serving in the background, until `ticketfs stop`.")
-	return newestSite(client)
+	sites, err := sitesNewestFirst(client)
+	if len(sites) == 0 {
+		return "", cmp.Or(err, errors.New("the server stopped as soon as it had started"))
+	}
+	return sites[0], nil
+}
+
+func sitesNewestFirst(client *remote.Client) ([]string, error) {
+	addresses, err := remote.Call(client, client.Daemon.Locate, &wire.Empty{})
+	slices.Reverse(addresses.GetUrls())
+	return addresses.GetUrls(), err
+}
+
+// findSite returns the newest site that is as the flags ask, or else all that there are.
+func (in *invocation) findSite(client *remote.Client) (site string, others []string, err error) {
+	sites, err := sitesNewestFirst(client)
+	for _, site := range sites {
+		if fits, err := in.asksFor(site); fits || err != nil {
+			return site, nil, err
+		}
+	}
+	return "", sites, err
+}
+
+func (in *invocation) asksFor(site string) (bool, error) {
+	base, pin, _ := strings.Cut(site, "#")
+	if in.IsSet("tls-cert") || in.IsSet("tls-key") {
+		certificate, _ := in.readPEM("tls-cert") // Then it fits no site, and serve says what is wrong.
+		if certificate == nil || !strings.HasPrefix(base, "https:") || pin != pinOf(certificate) {
+			return false, nil
+		}
+	}
+	if in.IsSet("public-url") {
+		return base == strings.TrimSuffix(in.String("public-url"), "/"), nil
+	}
+	if !in.IsSet("listen") {
+		return true, nil
+	}
+	wanted, err := listenAddress(in.String("listen"))
+	if err != nil {
+		return false, err
+	}
+	return (wanted.Port == 0 || strings.HasSuffix(base, fmt.Sprint(":", wanted.Port))) && isLoopbackURL(base) == wanted.IP.IsLoopback(), nil
+}
+
+func (in *invocation) serveInBackground(dir string) error {
+	flags, err := in.addressArguments()
+	if err != nil {
+		return err
+	}
+	// Settings that are meant for `serve` could open this server to the network, or leave it without a port.
+	without := []string{variableOf("config")}
+	for _, flag := range listeningFlags() {
+		without = append(without, variableOf(flag.Names()[0]))
+	}
+	serve := func(flags ...string) error {
+		return background.Start(background.Process{Args: append([]string{"serve", "--vault=" + dir}, flags...), Without: without})
+	}
+	// Any port will do, unless a proxy is to find it.
+	if err = serve(flags...); errors.Is(err, vault.Busy) && !in.IsSet("listen") && !in.IsSet("public-url") {
+		return serve(append(flags, "--listen=127.0.0.1:0")...)
+	}
+	return err
 }
 
 // addressArguments repeats the address flags for a process that starts in another folder.
@@ -59,33 +113,6 @@ func (in *invocation) addressArguments() (arguments []string, err error) {
 		arguments = append(arguments, "--"+name+"="+value)
 	}
 	return arguments, nil
-}
-
-// servingAlready lets the same command be run twice: it finds the vault's own site on the port that was busy.
-func (in *invocation) servingAlready(client *remote.Client, busy error) (string, error) {
-	wanted, err := listenAddress(in.setting("listen"))
-	if err != nil {
-		return "", err
-	}
-	addresses, err := remote.Call(client, client.Daemon.Locate, &wire.Empty{})
-	for _, site := range addresses.GetUrls() {
-		base, _, _ := strings.Cut(site, "#")
-		if public := in.String("public-url"); public != "" && base == strings.TrimSuffix(public, "/") {
-			return site, nil
-		} else if public == "" && strings.HasSuffix(base, (&net.TCPAddr{Port: wanted.Port}).String()) && isLoopbackURL(site) == wanted.IP.IsLoopback() {
-			return site, nil
-		}
-	}
-	return "", errors.Join(busy, err)
-}
-
-// newestSite returns "" if the vault is not served on the network.
-func newestSite(client *remote.Client) (string, error) {
-	addresses, err := remote.Call(client, client.Daemon.Locate, &wire.Empty{})
-	if urls := addresses.GetUrls(); len(urls) > 0 {
-		return urls[len(urls)-1], nil
-	}
-	return "", err
 }
 
 func isLoopbackURL(site string) bool {

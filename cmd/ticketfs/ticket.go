@@ -125,14 +125,14 @@ func printLink(in *invocation, client *remote.Client) error {
 	if t.String_ == "" {
 		return vault.Denied.Errorf("a link holds the ticket's string, which only its issuer and admins are shown")
 	}
-	site, err := newestSite(client)
+	sites, err := sitesNewestFirst(client)
 	if err != nil {
 		return err
 	}
-	if site == "" {
+	if len(sites) == 0 {
 		return vault.Failed.Errorf("the vault is not served on the network, so it has no links: run `ticketfs serve --listen :8443`")
 	}
-	link := remote.Link(site, t.String_)
+	link := remote.Link(sites[0], t.String_)
 	if in.Bool("json") {
 		return printJSON(facts{"ticket_id": idText(t.Id), "link": link})
 	}

@@ -105,3 +105,17 @@ func stopDaemon(t target) error {
 	}
 	return err
 }
+
+// mountJSON is a mount in the status.
+type mountJSON struct {
+	Dir      string `json:"dir"`
+	User     string `json:"user,omitempty"`
+	TicketID string `json:"ticket_id,omitempty"`
+	Path     string `json:"path"`
+	ReadOnly bool   `json:"read_only"`
+}
+
+func (m mountJSON) String() string {
+	who := choose(m.TicketID == "", "as "+m.User, "by ticket "+m.TicketID)
+	return fmt.Sprintf("%s %s%s%s", m.Dir, who, choose(m.Path == "", "", " of "+m.Path), choose(m.ReadOnly, ", read-only", ""))
+}

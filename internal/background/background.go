@@ -35,6 +35,8 @@ type Process struct {
 	Args []string
 	// Input is for what must not show in the arguments.
 	Input []byte
+	// Without names further variables that the child does not get.
+	Without []string
 	// Log takes what the child prints, such as a panic. It may be nil.
 	Log *os.File
 	// As is who the child runs as, if not this user.
@@ -61,7 +63,7 @@ func Start(p Process) error {
 		child.Stderr = p.Log
 	}
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: !p.DetachLate, Credential: p.As}
-	child.Env = append(slices.DeleteFunc(os.Environ(), isSecret), readyVariable+"=3")
+	child.Env = append(slices.DeleteFunc(os.Environ(), p.withholds), readyVariable+"=3")
 	if p.As != nil {
 		// The keys to a store and a catalog are in the owner's home, not root's.
 		if owner, err := user.LookupId(fmt.Sprint(p.As.Uid)); err == nil {
@@ -90,9 +92,9 @@ func Start(p Process) error {
 	return fmt.Errorf("the background process ended before it was ready: %w", ended)
 }
 
-func isSecret(variable string) bool {
+func (p Process) withholds(variable string) bool {
 	name, _, _ := strings.Cut(variable, "=")
-	return slices.Contains(secrets, name)
+	return slices.Contains(secrets, name) || slices.Contains(p.Without, name)
 }
 
 // Parent is a child's way to answer Start. A nil Parent is that of a process started some other way.

@@ -16,7 +16,7 @@ func ServePrincipal(in *httpview.Request) error {
 	if len(r.Names) != 1 {
 		return vault.NotFound.Errorf("a principal's path is %s/NAME", PrincipalRoute)
 	}
-	if err := r.View.FindUser(r.Names[0]); err != nil {
+	if err := r.View.CheckUserExists(r.Names[0]); err != nil {
 		return err
 	}
 	r.W.Header().Set("Allow", "OPTIONS, PROPFIND")

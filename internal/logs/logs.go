@@ -35,7 +35,7 @@ type sink struct {
 
 func (s Style) newSink(write func([]byte)) (*sink, error) {
 	level, err := logrus.ParseLevel(cmp.Or(strings.TrimSpace(s.Level), "info"))
-	if err != nil {
+	if err != nil || level < logrus.ErrorLevel || level > logrus.DebugLevel {
 		return nil, vault.Invalid.Errorf("the log's level is debug, info, warning or error, not %q", s.Level)
 	}
 	switch strings.ToLower(strings.TrimSpace(s.Format)) {

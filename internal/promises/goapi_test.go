@@ -44,8 +44,9 @@ func TestPromisedGoAPI(t *testing.T) {
 func describe(name string, object types.Object) []string {
 	switch object := object.(type) {
 	case *types.Const:
-		if kind, _ := object.Type().Underlying().(*types.Basic); kind.Info()&types.IsString != 0 && strings.Contains(object.Val().ExactString(), ": ") {
-			return []string{name + " const " + spell(object.Type())} // A message may be reworded.
+		// A message may be reworded, and the size of a request tuned.
+		if strings.Contains(object.Val().ExactString(), ": ") || strings.HasPrefix(name, "fs.Max") {
+			return []string{name + " const " + spell(object.Type())}
 		}
 		return []string{name + " const " + spell(object.Type()) + " = " + object.Val().ExactString()}
 	case *types.TypeName:

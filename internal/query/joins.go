@@ -44,7 +44,7 @@ type row struct {
 	collection, object                                 *vault.Item
 	collectionPath, checksum                           string
 	collectionAVU, objectAVU                           vault.AVU
-	collectionGrant, objectGrant                       vault.Grant
+	collectionGrant, objectGrant                       vault.Access
 	ticket                                             vault.Ticket
 	account                                            vault.Account
 	allowedHost, allowedUser, allowedGroup, membership string
@@ -83,13 +83,13 @@ func (s *scan) join(t table, next func() bool) bool {
 	case collectionAVUs:
 		return s.joinAVUs(&s.collectionAVU, s.AVUs(s.collection), s.furtherAVUs[t], next)
 	case collectionGrants:
-		return each(&s.collectionGrant, slices.Values(s.Grants(s.collection)), next)
+		return each(&s.collectionGrant, slices.Values(s.ACL(s.collection)), next)
 	case objects:
 		return each(&s.object, s.candidateObjects(), next)
 	case objectAVUs:
 		return s.joinAVUs(&s.objectAVU, s.AVUs(s.object), s.furtherAVUs[t], next)
 	case objectGrants:
-		return each(&s.objectGrant, slices.Values(s.Grants(s.object)), next)
+		return each(&s.objectGrant, slices.Values(s.ACL(s.object)), next)
 	case tickets:
 		return each(&s.ticket, s.Tickets(s.item()), next)
 	case allowedHosts:

@@ -91,6 +91,16 @@ func Each[Request, Response any](c *Client, stream Stream[Request, Response], re
 	return c.Try(func(ctx context.Context) error { return Receive(ctx, stream, request, visit) })
 }
 
+// EachUntil is Each for a stream that lasts until stop ends.
+func EachUntil[Request, Response any](stop context.Context, c *Client, stream Stream[Request, Response], request *Request, visit func(*Response) error) error {
+	return c.Try(func(ctx context.Context) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(stop, cancel)()
+		return Receive(ctx, stream, request, visit)
+	})
+}
+
 // Receive visits a stream's answers, within an Attempt.
 func Receive[Request, Response any](ctx context.Context, stream Stream[Request, Response], request *Request, visit func(*Response) error) error {
 	ctx, cancel := context.WithCancel(ctx)

@@ -1,9 +1,18 @@
 #compdef ticketfs
 
-local -a found
-found=(${(f)"$(print -rl -- "${(@)words[2,CURRENT]}" | ticketfs complete)"})
-if (( $#found )); then
-  compadd -a found
+_ticketfs() {
+  local -a found
+  found=(${(f)"$(print -rl -- "${(@)words[2,CURRENT]}" | ticketfs complete)"})
+  if (( $#found )); then
+    compadd -a found
+  else
+    _files
+  fi
+}
+
+# zsh either loads this file as the function's body, or it is sourced.
+if [[ $funcstack[1] == _ticketfs ]]; then
+  _ticketfs "$@"
 else
-  _files
+  compdef _ticketfs ticketfs
 fi

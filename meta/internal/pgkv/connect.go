@@ -31,7 +31,7 @@ const sessionSettings = `SELECT
 	set_config('idle_in_transaction_session_timeout', $1, false),
 	set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), false)`
 
-// ErrBadURL is all that is said of a URL, since it may hold a password.
+// ErrBadURL does not repeat the URL, since that may hold a password.
 var ErrBadURL = errors.New("the catalog's URL is not valid: write it as postgres://USER@HOST:PORT/DATABASE")
 
 // querier is a pool, a connection or a transaction.
@@ -44,7 +44,9 @@ func parse(url string) (*pgxpool.Config, error) {
 		return nil, ErrBadURL
 	}
 	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
+	if cause := errors.Unwrap(err); cause != nil && strings.Contains(err.Error(), "failed to configure TLS") {
+		return nil, fmt.Errorf("%w, and check its options for TLS: %w", ErrBadURL, cause)
+	} else if err != nil {
 		return nil, ErrBadURL
 	}
 	if config.MaxConns = connectionsPerPool; config.ConnConfig.ConnectTimeout == 0 {

@@ -133,35 +133,13 @@ func (s *Store) dueBlocks() (due []meta.Retired, err error) {
 }
 
 func (s *Store) deleteAll(ctx context.Context, names []string) error {
+	if err := s.confirm(ctx); err != nil {
+		return err
+	}
 	deletes, ctx := errgroup.WithContext(ctx)
 	deletes.SetLimit(deletesAtOnce)
 	for _, name := range names {
 		deletes.Go(func() error { return s.bucket.Delete(ctx, name) })
 	}
 	return deletes.Wait()
-}
-
-// markerName is the object that says that a vault keeps its blocks here.
-const markerName = "ticketfs"
-
-// Found begins to use the bucket for a new vault, which tries the keys too.
-func (s *Store) Found() error {
-	return s.bucket.Put(bucket.Once(s.ctx), markerName, []byte("A ticketfs vault keeps its contents here.\n"))
-}
-
-// Find fails with bucket.ErrMissing if this is not where the vault was founded.
-func (s *Store) Find() error {
-	return s.bucket.Get(bucket.Once(s.ctx), markerName, make([]byte, 1), 0)
-}
-
-// Erase deletes all that a vault has in the bucket. It is for one whose making has failed.
-func (s *Store) Erase() error {
-	awaitIdle(s.uploads)
-	return s.bucket.List(s.ctx, "", func(entries []bucket.Entry) error {
-		names := make([]string, len(entries))
-		for i, entry := range entries {
-			names[i] = entry.Name
-		}
-		return s.deleteAll(s.ctx, names)
-	})
 }

@@ -32,6 +32,7 @@ type Store struct {
 
 	uploads, prefetches chan struct{}
 	lastSerial          atomic.Uint64
+	confirmed           atomic.Bool
 
 	mu sync.Mutex
 	// spares are blocks that were uploaded, or may have been, for drafts that no longer want them.

@@ -1,6 +1,7 @@
 package blocks
 
 import (
+	"io"
 	"slices"
 
 	"ticketfs/meta"
@@ -30,11 +31,7 @@ func (d *Draft) send(c *change) {
 	go func() {
 		defer close(done)
 		defer func() { <-store.uploads }()
-		data := make([]byte, block.Length)
-		if _, c.failure = file.ReadAt(data, 0); c.failure == nil {
-			c.failure = store.bucket.Put(store.ctx, nameOf(block), data)
-		}
-		if c.failure != nil {
+		if c.failure = store.upload(block, file); c.failure != nil {
 			store.spare(block)
 			return
 		}
@@ -44,6 +41,17 @@ func (d *Draft) send(c *change) {
 		c.Server, c.Serial = block.Server, block.Serial
 		d.unstage(c)
 	}()
+}
+
+func (s *Store) upload(block meta.Block, staged io.ReaderAt) error {
+	data := make([]byte, block.Length)
+	if _, err := staged.ReadAt(data, 0); err != nil {
+		return err
+	}
+	if err := s.confirm(s.ctx); err != nil {
+		return err
+	}
+	return s.bucket.Put(s.ctx, nameOf(block), data)
 }
 
 func (d *Draft) stagedChanges() []*change {

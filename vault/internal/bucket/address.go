@@ -84,8 +84,8 @@ func (a *Address) setOptions(options url.Values) (err error) {
 	switch {
 	case err == nil && a.endpoint.User != nil:
 		return errKeysInURL
-	case err != nil || a.endpoint.Host == "" || a.endpoint.Path != "" || (a.endpoint.Scheme != "http" && a.endpoint.Scheme != "https"):
-		return errors.New("the store's endpoint is not valid: write it as https://HOST or http://HOST:PORT")
+	case err != nil || a.endpoint.Host == "" || a.endpoint.Path != "" || a.endpoint.RawQuery != "" || (a.endpoint.Scheme != "http" && a.endpoint.Scheme != "https"):
+		return errors.New("the store's endpoint is not valid: write it as https://HOST or http://HOST:PORT, with & before a further option")
 	}
 	return nil
 }

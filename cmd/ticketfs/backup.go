@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -10,73 +11,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"ticketfs/internal/human"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
 	"ticketfs/vault"
 )
-
-func fsckCommand() *cli.Command {
-	return command{
-		name: "fsck", summary: "check the vault, even while it is in use",
-		about:    "It exits with 0 only if the vault is sound, or has been made so.",
-		examples: []string{"ticketfs fsck --verify"},
-		flags: []cli.Flag{
-			switchFlag("verify", "also read every file, and compare its SHA-256 sum"),
-			switchFlag("repair", "put right what can be; a file that has lost bytes is cut to those that are left"),
-		},
-		run: connected(fsck),
-	}.build()
-}
-
-type fsckJSON struct {
-	Sound      bool          `json:"sound"`
-	Items      int64         `json:"items"`
-	Bytes      int64         `json:"bytes"`
-	Verified   int64         `json:"verified"`
-	WithoutSum int64         `json:"without_sum"`
-	Problems   []problemJSON `json:"problems"`
-}
-
-type problemJSON struct {
-	Path     string `json:"path"`
-	Problem  string `json:"problem"`
-	Repaired bool   `json:"repaired"`
-}
-
-func fsck(in *invocation, client *remote.Client) error {
-	answer, err := remote.Call(client, client.Upkeep.Fsck, &wire.FsckRequest{Verify: in.Bool("verify"), Repair: in.Bool("repair")})
-	if err != nil {
-		return err
-	}
-	report := fsckJSON{Items: answer.Items, Bytes: answer.Bytes, Verified: answer.Verified, WithoutSum: answer.WithoutSum, Problems: []problemJSON{}}
-	var left int64
-	for _, p := range answer.Problems {
-		report.Problems = append(report.Problems, problemJSON{Path: string(p.Path), Problem: string(p.Text), Repaired: p.Repaired})
-		if !p.Repaired {
-			left++
-		}
-	}
-	if report.Sound = left == 0; in.Bool("json") {
-		err = printJSON(report)
-	} else {
-		report.print(in.Bool("verify"))
-	}
-	if err == nil && left > 0 {
-		err = fmt.Errorf("the vault has %s%s", human.Count(left, "problem"), choose(in.Bool("repair"), " that cannot be repaired", ": try `ticketfs fsck --repair`"))
-	}
-	return err
-}
-
-func (r fsckJSON) print(verified bool) {
-	for _, p := range r.Problems {
-		fmt.Println(human.OneLine(choose(p.Path == "", "", human.Printable(p.Path)+": ") + p.Problem + choose(p.Repaired, " (repaired)", "")))
-	}
-	sums := fmt.Sprintf(", %s verified, %s without one yet", human.Count(r.Verified, "sum"), human.Count(r.WithoutSum, "file"))
-	if r.Sound {
-		fmt.Printf("The vault is sound: %s, %s%s.\n", human.Count(r.Items, "item"), human.Size(r.Bytes), choose(verified, sums, ""))
-	}
-}
 
 func backupCommand() *cli.Command {
 	return command{
@@ -163,11 +101,27 @@ func restoreCommand() *cli.Command {
 				}
 				defer backup.Close()
 			}
-			if err := vault.Restore(dir, setupOf(in), backup, quietLog()); err != nil {
+			signalled, stopListening := untilSignalled()
+			defer stopListening()
+			context.AfterFunc(signalled, stopListening) // A second signal ends a restore that waits for its input.
+			if err := vault.Restore(dir, setupOf(in), interruptible{signalled, backup}, quietLog()); err != nil {
 				return fmt.Errorf("nothing was restored from %q: %w", in.arg(0), err)
 			}
 			say("Restored the vault at %s.", dir)
 			return in.done(nil, facts{"vault": dir})
 		},
 	}.build()
+}
+
+// interruptible turns a signal into a failed read, so that a restore clears up after itself.
+type interruptible struct {
+	signalled context.Context
+	in        io.Reader
+}
+
+func (r interruptible) Read(buffer []byte) (int, error) {
+	if r.signalled.Err() != nil {
+		return 0, errors.New("it was interrupted")
+	}
+	return r.in.Read(buffer)
 }
