@@ -121,7 +121,7 @@ func TestQueryAndRuleFilesAreReadHoweverTheyWereSaved(t *testing.T) {
 		}
 		v.Fails(2, "not text in UTF-8 or UTF-16", append(file.command, save(strings.ReplaceAll(file.text, "é", "\xe9")))...)
 	}
-	v.Fails(2, "may have 65536 bytes", "rule", "/dev/zero")
+	v.Fails(2, "may have 64 KiB", "rule", "/dev/zero")
 	v.Fails(2, `line 2: there is no call "while"`, "rule", save("r {\nwhile (true) {} }"))
 	v.Fails(2, `no column "DATA_COLOUR"`, "query", "select DATA_COLOUR")
 }

@@ -34,11 +34,13 @@ func TestTheFullestLogIsJSONAndHasNoSecret(t *testing.T) {
 	v.Put("/shared/hello", "hello")
 	ticket, password := v.Ticket("/shared"), "a long password"
 	token := v.Sh(`echo "$1" | ticketfs user add alice --password-stdin; TICKETFS_PASSWORD=$1 ticketfs token issue --user alice`, password)
+	remote := v.Mount(server.Link(ticket))
 	v.Sh(`
 		curl -s "$1/t/$2/hello" "$1/t/$2x" "$1/dav/?ticket=$2" "$1/irods-rest/rest/ticket/$2" "$1/$2"; curl -s -X "$2" "$1/"
 		curl -s -u "alice:$3" "$1/dav/"; curl -s -H "Authorization: Bearer $4" "$1/dav/"; cat "$5/hello"`,
-		server.Addresses[0], ticket, password, token, v.Mount(server.Link(ticket)))
+		server.Addresses[0], ticket, password, token, remote)
 	v.Mount("--ticket", ticket)
+	v.OK("unmount", remote) // It would otherwise wait for the server, to report its open.
 	rig.Eventually(t, func() error {
 		if !strings.Contains(server.Log(), `"msg":"mounted"`) {
 			return fmt.Errorf("the log is %s", server.Log())

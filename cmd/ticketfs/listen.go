@@ -57,7 +57,7 @@ func (s *serving) listen(in *invocation) (err error) {
 func listenAddress(text string) (*net.TCPAddr, error) {
 	address, err := net.ResolveTCPAddr("tcp", choose(strings.Contains(text, ":"), text, ":"+text))
 	if err != nil {
-		return nil, vault.Invalid.Errorf("cannot listen on %q: give --listen as HOST:PORT or :PORT", text)
+		return nil, vault.Invalid.Errorf("the address to listen on, %q, is not HOST:PORT or :PORT", text)
 	}
 	return address, nil
 }

@@ -30,7 +30,7 @@ func readText(name string, limit int) (_ []byte, err error) {
 	text, err := human.Decode(saved)
 	switch {
 	case len(saved) > savedLimit || len(text) > limit:
-		return nil, vault.Invalid.Errorf("%q may have %d bytes", name, limit)
+		return nil, vault.Invalid.Errorf("%q may have %s", name, human.Size(int64(limit)))
 	// RuneError matches invalid UTF-8 too. A guess at its code page could name the wrong files.
 	case err != nil || bytes.ContainsRune(text, utf8.RuneError) || bytes.ContainsRune(text, 0):
 		return nil, vault.Invalid.Errorf("%q is not text in UTF-8 or UTF-16: save it as one of those", name)
