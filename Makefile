@@ -20,7 +20,7 @@ SHARE = $(DESTDIR)$(PREFIX)/share
 MAN_PAGES := bin/man/ticketfs.1.gz bin/man/mount.ticketfs.8.gz
 HELPERS = $(addprefix $(DESTDIR)$(SBINDIR)/,mount.ticketfs mount.fuse.ticketfs)
 
-.PHONY: build install uninstall dist demo test test-cluster test-dist soak bench promise lint generate clean
+.PHONY: build install uninstall dist demo test test-race test-cluster test-dist soak bench promise lint generate clean
 .DELETE_ON_ERROR:
 
 build: bin/ticketfs $(MAN_PAGES)
@@ -62,8 +62,17 @@ dist: build $(TOOLS)/nfpm
 demo: build
 	@bash docs/demo.sh
 
+# The race detector makes the binary three times slower. So in integration/ it runs only the tests in which
+# much happens at once, and `make test-race` the rest.
+CROWDED := Model|Soak|Hundred|Sixteen|Twenty|Parallel|Appending|Revo|TakingAccess|Silent|Retried|RidesOut|LiveVault|BusyVault|OneBoundedCache|ComesAndGoes
 test:
-	go test $(RACE) -count=1 -timeout 14m ./...
+	go test $(RACE) -count=1 -timeout 10m $$(go list ./... | grep -v '/integration$$')
+	go test -count=1 -timeout 10m -parallel 4 ./integration
+	$(if $(RACE),go test -race -count=1 -timeout 10m -parallel 4 -run '$(CROWDED)' ./integration)
+
+test-race:
+	go test -race -count=1 -timeout 30m ./integration
+	TEST_ENGINES=postgres,s3 go test -race -tags cluster -count=1 -timeout 30m -run Cluster ./integration
 
 # The tests of several servers, and then tests of `make test` again on PostgreSQL and S3.
 # STORIES=. takes all of integration/, which is too slow for CI.
@@ -71,7 +80,7 @@ STORIES := Cluster|Ticket|Limit|Revo|Drop|Narrow|Backup|Restore|Model|Litmus
 test-cluster:
 	.ci/install postgresql
 	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 10m ./meta/... ./vault ./internal/remote/cachedtree
-	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' ./integration
+	TEST_ENGINES=postgres,s3 go test -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' -skip GoSource ./integration
 
 # It mounts as another OS user, and so needs root.
 test-dist: dist

@@ -70,8 +70,9 @@ func TestRestoreKeepsHolesAsHoles(t *testing.T) {
 	rig.Must(t, file.Truncate(islands*apart))
 	v.OK("backup", "backup")
 	restored := restoredFrom(t, v.Scratch+"/backup")
-	if size, taken, was := rig.Lstat(t, v.Scratch+"/backup").Size, restored.SpaceTaken("objects"), v.SpaceTaken("objects"); size > 2*was || taken > 2*was {
-		t.Errorf("a file that takes %d bytes makes a backup of %d, and takes %d once restored", was, size, taken)
+	taken := func(v *rig.Vault) int64 { return rig.Lstat(t, v.Mount()+"/sparse").Blocks * 512 }
+	if size, now, was := rig.Lstat(t, v.Scratch+"/backup").Size, taken(restored), taken(v); size > 2*was || now > 2*was || was > islands*apart/20 {
+		t.Errorf("a file that takes %d bytes makes a backup of %d, and takes %d once restored", was, size, now)
 	}
 	file = rig.Opened(t, restored.Mount()+"/sparse", os.O_RDONLY)
 	rig.Same(t, "size", rig.Lstat(t, file.Name()).Size, islands*apart)

@@ -50,7 +50,7 @@ func withOption(address, name, value string) string {
 
 func TestClusterServerWithAMistypedStoreAcceptsNoFile(t *testing.T) {
 	cluster := healthyCluster(t, 2)
-	cluster[1].Sh(`sed -i 's|?|-typo?|; s|ticketfs-typo|ticketfs/typo|' "$1/setup.json"; echo new >new`, cluster[1].Dir)
+	cluster[1].Sh(`sed -i 's|?endpoint|-typo&|' "$1/setup.json"; echo new >new`, cluster[1].Dir)
 	rig.Has(t, cluster[1].Run("put", "new", "/shared/hello").Stderr, "setup.json")
 	rig.Must(t, rig.Reads(cluster[0].Mount()+"/shared/hello", "hello")())
 	cluster[0].OK("fsck", "--verify")

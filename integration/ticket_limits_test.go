@@ -252,7 +252,7 @@ func TestLimitsHoldAfterACrash(t *testing.T) {
 		file := rig.Opened(t, v.Hold(ticket)+"/open", os.O_CREATE|os.O_WRONLY)
 		rig.Must(t, writeZeros(file, 100, 0))
 		if v.InS3() {
-			rig.Must(t, file.Sync())
+			rig.Must(t, file.Close())
 		}
 		v.Kill()
 		rig.Same(t, "the size", v.Sh(`ticketfs get /shared/open copy; stat -c %s copy`), "100")

@@ -137,6 +137,7 @@ func (f *file) Next(hole bool, offset int64) (found int64, err error) {
 		return 0, lostIfAbsent(err)
 	case offset < 0 || offset >= attr.Size:
 		return 0, io.EOF
+	case f.writable && f.tree.client.Staged(): // The space that staged writes take is not known yet.
 	case attr.Allocated >= attr.Size && hole:
 		return attr.Size, nil // Calling all of a file data is always allowed.
 	case attr.Allocated >= attr.Size:
