@@ -15,14 +15,15 @@ import (
 const asInstalled = `
 	export PATH=$usr/bin:$PATH MANPATH=$usr/share/man
 	man ticketfs | grep 'ticketfs share FOLDER'; man mount.ticketfs | grep ticket-file
-	link=$(ticketfs share "$2" --listen 127.0.0.1:0)
-	as_nobody() { setpriv --reuid nobody --regid nogroup --clear-groups env HOME=$PWD/theirs "$@"; }
+	link=$(ticketfs share "$1" --listen 127.0.0.1:0)
+	as_nobody() { setpriv --reuid nobody --regid nogroup --clear-groups env -u XDG_CACHE_HOME HOME=$PWD/theirs "$@"; }
+	mkdir dev; mount -t tmpfs tmpfs dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
 	install -d -o nobody theirs theirs/mnt
-	as_nobody ticketfs mount "$link" theirs/mnt; as_nobody diff -r "$2" theirs/mnt; as_nobody ticketfs unmount theirs/mnt
+	as_nobody ticketfs mount "$link" theirs/mnt; as_nobody diff -r "$1" theirs/mnt; as_nobody ticketfs unmount theirs/mnt
 
 	mkdir data; echo "$link" >data.link
 	"$usr"/sbin/mount.ticketfs ticketfs data -o ticket-file=data.link,cache-dir=cache,allow_other,_netdev,nofail
-	as_nobody diff -r "$2" data; umount data
+	as_nobody diff -r "$1" data; umount data
 `
 
 // install runs a script that puts ticketfs beneath $usr from the repository in $1, and then tries it.
@@ -32,7 +33,10 @@ func install(t *testing.T, script string) *rig.Vault {
 	repository, err := filepath.Abs("..")
 	rig.Must(t, err)
 	v := missingVault(t)
-	v.Sh(`usr=$PWD/root/usr; `+script+asInstalled, repository, rig.GoSource(t, "sort"))
+	v.Sh(`usr=$PWD/root/usr; `+script, repository)
+	if got := inPrivateMounts(t, v, `usr=$PWD/root/usr; `+asInstalled, rig.GoSource(t, "sort")); got.Code != 0 {
+		t.Fatalf("%+v", got)
+	}
 	return v
 }
 
