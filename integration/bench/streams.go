@@ -79,13 +79,13 @@ func streamSuite(b *bench) error {
 	b.settle()
 	var times table
 	for round := range b.rounds {
-		for _, way := range inTurn([][2]string{{"one after another", ";"}, {"four at once", "&"}}, round) {
+		for _, way := range inTurn([][2]string{{"one after another", "1"}, {"four at once", "4"}}, round) {
 			for _, row := range [][2]string{
 				{"four files of 256 MiB", `dd if=mnt/big$i of=/dev/null bs=1M status=none`},
 				{"four trees of small files", `find mnt/tree$i -type f -print0 | xargs -0 cat >/dev/null`},
 			} {
 				b.sh("ticketfs stop; " + mount)
-				times.add(row[0], way[0], b.time(fmt.Sprintf("for i in 1 2 3 4; do %s %s done; for job in $(jobs -p); do wait $job; done", row[1], way[1])))
+				times.add(row[0], way[0], b.time(fmt.Sprintf("seq 4 | xargs -P %s -I N bash -euo pipefail -c 'i=N; %s'", way[1], row[1])))
 			}
 		}
 	}
