@@ -61,7 +61,16 @@ func (b *bench) sh(script string) string {
 }
 
 // time returns how many seconds a script takes.
-func (b *bench) time(script string) float64 { return seconds(func() { b.sh(script) }) }
+func (b *bench) time(script string) float64 {
+	b.touchFreeMemory()
+	return seconds(func() { b.sh(script) })
+}
+
+// touchFreeMemory makes new pages cost every system the same. A virtual machine hands idle pages back to
+// its host, and whoever next needs them is several times slower.
+func (b *bench) touchFreeMemory() {
+	b.sh(`dd if=/dev/zero of=filler bs=1M count=1280 status=none; rm filler`)
+}
 
 func seconds(work func()) float64 {
 	began := time.Now()

@@ -104,6 +104,7 @@ func (b *bench) remoteSystems() []remoteSystem {
 // onNewMount times a script from the start of a new mount, and then runs check.
 func (b *bench) onNewMount(s remoteSystem, mount, script, check string) float64 {
 	stop := func() {}
+	b.touchFreeMemory()
 	taken := seconds(func() {
 		if s.foreground {
 			_, stop = b.start(mount)
