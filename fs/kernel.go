@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"syscall"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -34,6 +35,19 @@ func (k *kernel) receive(buffer []byte) ([]byte, error) {
 			return buffer[:n], nil
 		}
 	}
+}
+
+// spin returns when a request is ready or the time is up. It lets other threads run, but does not sleep.
+func (k *kernel) spin(limit time.Duration) {
+	_ = k.device.Control(func(fd uintptr) { // Whatever fails here, receive will meet.
+		device := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}
+		for began := time.Now(); time.Since(began) < limit; {
+			if ready, _ := unix.Poll(device, 0); ready != 0 {
+				return
+			}
+			_, _ = unix.RawSyscallNoError(unix.SYS_SCHED_YIELD, 0, 0, 0)
+		}
+	})
 }
 
 func (k *kernel) send(parts ...[]byte) (err error) {

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -14,6 +15,8 @@ const (
 	stuckAfter = time.Millisecond
 	// crowdLasts is how long spare workers stay after the last sign that they are of use.
 	crowdLasts = 20 * time.Millisecond
+	// lingerFor covers a busy program's pause between two requests.
+	lingerFor = 50 * time.Microsecond
 )
 
 // The opcodes that the loop tells apart.
@@ -40,8 +43,9 @@ type loop struct {
 	// spliceRead may answer a READ in place of the protocol.
 	spliceRead func(request []byte) (answered bool)
 	// distant says that any request may be slow.
-	distant bool
-	workers sync.WaitGroup
+	distant   bool
+	workers   sync.WaitGroup
+	lingering atomic.Bool
 
 	mu sync.Mutex
 	// waiting counts the workers that are ready for a request.
@@ -99,6 +103,15 @@ func (l *loop) work() {
 		if !l.stays() {
 			return
 		}
+		l.linger()
+	}
+}
+
+// linger keeps one worker awake for a moment, since waking a core takes longer than most answers do.
+func (l *loop) linger() {
+	if !l.distant && runtime.NumCPU() > 1 && l.lingering.CompareAndSwap(false, true) {
+		l.kernel.spin(lingerFor)
+		l.lingering.Store(false)
 	}
 }
 
