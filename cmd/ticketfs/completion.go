@@ -38,7 +38,7 @@ func completeCommand() *cli.Command {
 		examples: []string{"ticketfs complete"},
 		run: func(*invocation) error {
 			// They are not arguments, since ps would show a ticket among them.
-			typed, err := readText("-", maxSmallFile)
+			typed, err := readText("-")
 			for _, word := range completions(newApp(), strings.Split(strings.TrimSuffix(string(typed), "\n"), "\n")) {
 				fmt.Println(word)
 			}

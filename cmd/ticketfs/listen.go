@@ -83,7 +83,7 @@ func (s *serving) chooseTLS(in *invocation, loopback bool) (err error) {
 }
 
 func (in *invocation) readPEM(flag string) ([]byte, error) {
-	text, err := readText(in.String(flag), maxSmallFile)
+	text, err := readText(in.String(flag))
 	if err == nil && len(text) == 0 {
 		err = errors.New("the file is empty")
 	}

@@ -5,7 +5,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"ticketfs/internal/query"
 	"ticketfs/internal/remote"
 	"ticketfs/internal/wire"
 )
@@ -31,7 +30,7 @@ func runQuery(in *invocation) (err error) {
 		return usageError(in.Command.HelpName, "give either a QUERY or --file")
 	}
 	if in.IsSet("file") {
-		if text, err = readText(in.String("file"), query.MaxText); err != nil {
+		if text, err = readText(in.String("file")); err != nil {
 			return err
 		}
 	}

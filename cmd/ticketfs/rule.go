@@ -9,7 +9,6 @@ import (
 
 	"ticketfs/internal/human"
 	"ticketfs/internal/remote"
-	"ticketfs/internal/rule"
 	"ticketfs/internal/wire"
 	"ticketfs/vault"
 )
@@ -49,7 +48,7 @@ func runRule(in *invocation) (err error) {
 	if inputs, given := in.Generic("input").(*ruleInputs); given {
 		request.Inputs = *inputs
 	}
-	if request.Text, err = readText(in.arg(0), rule.MaxText); err != nil {
+	if request.Text, err = readText(in.arg(0)); err != nil {
 		return err
 	}
 	return connected(func(in *invocation, client *remote.Client) error {

@@ -67,7 +67,7 @@ func readSettings(path string, flags []cli.Flag) (map[string][]string, error) {
 	if path == "" {
 		return nil, nil
 	}
-	text, err := readText(path, maxSmallFile)
+	text, err := readText(path)
 	if err != nil {
 		return nil, err
 	}

@@ -7,14 +7,16 @@ import (
 	"unicode/utf8"
 
 	"ticketfs/internal/human"
+	"ticketfs/internal/query"
+	"ticketfs/internal/rule"
 	"ticketfs/vault"
 )
 
-// maxSmallFile bounds settings, certificates and keys.
-const maxSmallFile = 64 << 10
+// maxTextFile bounds queries and rules, and is ample for settings, certificates and keys.
+const maxTextFile = max(query.MaxText, rule.MaxText)
 
 // readText returns a file as UTF-8, however it was saved. The name - stands for stdin.
-func readText(name string, limit int) (_ []byte, err error) {
+func readText(name string) (_ []byte, err error) {
 	file := os.Stdin
 	if name != "-" {
 		if file, err = os.Open(name); err != nil {
@@ -22,15 +24,15 @@ func readText(name string, limit int) (_ []byte, err error) {
 		}
 		defer file.Close()
 	}
-	savedLimit := 2*limit + 2 // as UTF-16, with its mark
-	saved, err := io.ReadAll(io.LimitReader(file, int64(savedLimit)+1))
+	const savedLimit = 2*maxTextFile + 2 // as UTF-16, with its mark
+	saved, err := io.ReadAll(io.LimitReader(file, savedLimit+1))
 	if err != nil {
 		return nil, vault.Invalid.Errorf("%w", err)
 	}
 	text, err := human.Decode(saved)
 	switch {
-	case len(saved) > savedLimit || len(text) > limit:
-		return nil, vault.Invalid.Errorf("%q may have %s", name, human.Size(int64(limit)))
+	case len(saved) > savedLimit || len(text) > maxTextFile:
+		return nil, vault.Invalid.Errorf("%q may have %s", name, human.Size(maxTextFile))
 	// RuneError matches invalid UTF-8 too. A guess at its code page could name the wrong files.
 	case err != nil || bytes.ContainsRune(text, utf8.RuneError) || bytes.ContainsRune(text, 0):
 		return nil, vault.Invalid.Errorf("%q is not text in UTF-8 or UTF-16: save it as one of those", name)
