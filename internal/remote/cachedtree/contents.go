@@ -129,6 +129,13 @@ func (c *contents) deliver(b *block, data pieces) {
 	close(b.ready)
 }
 
+// release takes a block out of memory, where it would only push out others and grow the heap.
+func (c *contents) release(key blocks.Key) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.recent.Remove(key)
+}
+
 // deliverFetched also keeps the block for later mounts.
 func (c *contents) deliverFetched(b *block, data pieces) {
 	c.deliver(b, data)

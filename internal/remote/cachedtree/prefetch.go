@@ -14,6 +14,8 @@ const (
 	// Within a large file, the window of blocks ahead doubles with each block that is read in order.
 	maxWindow = 32
 	runLength = 4
+	// keptBehind is how many blocks stay in memory behind such a reader, for reads that arrive late.
+	keptBehind = 4
 
 	// Across small files, each one read earns credit of a multiple of its size, and a larger multiple
 	// if it was itself a right guess. So the first file read brings no others.
@@ -49,6 +51,7 @@ func (f *file) readAhead(attr vault.Attr, offset int64) {
 	switch {
 	case at == a.last+1 || at == a.last+2:
 		a.last, a.window = at, min(maxWindow, max(runLength, 2*a.window))
+		f.tree.contents.release(keyOf(attr, at-1-keptBehind))
 	case at != a.last && at != a.last-1: // The kernel's own read-ahead arrives a little out of order.
 		*a = readAhead{last: at}
 	}
