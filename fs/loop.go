@@ -13,8 +13,9 @@ import (
 const (
 	// stuckAfter is how long one request may keep the others waiting, give or take as much again.
 	stuckAfter = time.Millisecond
-	// crowdLasts is how long spare workers stay after the last sign that they are of use.
-	crowdLasts = 20 * time.Millisecond
+	// crowdLasts is how long spare workers stay after the last sign that they are of use. It is short,
+	// since the kernel wakes a sleeping worker even while another lingers.
+	crowdLasts = 2 * time.Millisecond
 	// lingerFor covers a busy program's pause between two requests.
 	lingerFor = 50 * time.Microsecond
 )
