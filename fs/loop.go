@@ -13,9 +13,11 @@ import (
 const (
 	// stuckAfter is how long one request may keep the others waiting, give or take as much again.
 	stuckAfter = time.Millisecond
-	// crowdLasts is how long spare workers stay after the last sign that they are of use. It is short,
-	// since the kernel wakes a sleeping worker even while another lingers.
-	crowdLasts = 2 * time.Millisecond
+	// crowdLasts is how long spare workers stay after the last sign of a second program, or of a distant server.
+	crowdLasts = 20 * time.Millisecond
+	// burstLasts is how long they stay after one slow request. It is short, since the kernel wakes a
+	// sleeping worker even while another lingers.
+	burstLasts = 2 * time.Millisecond
 	// lingerFor covers a busy program's pause between two requests.
 	lingerFor = 50 * time.Microsecond
 )
@@ -133,14 +135,25 @@ func (l *loop) took(request []byte) {
 	if another {
 		l.lastCaller = caller
 	}
-	if another || l.distant || opcode == opRead || opcode == opFsync || opcode == opFsyncDir {
-		if l.crowdedUntil = time.Now().Add(crowdLasts); l.waiting == 0 {
-			l.addWorker()
-		}
+	switch {
+	case another || l.distant:
+		l.keepSpare(crowdLasts)
+	case opcode == opRead || opcode == opFsync || opcode == opFsyncDir:
+		l.keepSpare(burstLasts)
 	}
 	if !l.watching {
 		l.watching = true
 		l.watchdog.Reset(stuckAfter)
+	}
+}
+
+// keepSpare needs l.mu held.
+func (l *loop) keepSpare(atLeast time.Duration) {
+	if until := time.Now().Add(atLeast); until.After(l.crowdedUntil) {
+		l.crowdedUntil = until
+	}
+	if l.waiting == 0 {
+		l.addWorker()
 	}
 }
 
