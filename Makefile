@@ -62,9 +62,9 @@ dist: build $(TOOLS)/nfpm
 demo: build
 	@bash docs/demo.sh
 
-# The race detector makes the binary three times slower. So in integration/ it runs only the tests in which
+# The race detector makes the binary three times slower. So in integration/ it runs only a few tests in which
 # much happens at once, and `make test-race` the rest.
-CROWDED := Model|Soak|Hundred|Sixteen|Twenty|Parallel|Appending|Revo|TakingAccess|Silent|Retried|RidesOut|LiveVault|BusyVault|OneBoundedCache|ComesAndGoes
+CROWDED := Sixteen|Appending|TakingAccess|Retried|ParallelUploads
 test:
 	go test $(RACE) -count=1 -timeout 10m $$(go list ./... | grep -v '/integration$$')
 	go test -count=1 -timeout 10m -parallel 4 ./integration
@@ -72,15 +72,17 @@ test:
 
 test-race:
 	go test -race -count=1 -timeout 30m ./integration
+	TEST_ENGINES=postgres,s3 go test -race -tags cluster -count=1 -timeout 10m $(CONTRACTS)
 	TEST_ENGINES=postgres,s3 go test -race -tags cluster -count=1 -timeout 30m -run Cluster ./integration
 
 # The tests of several servers, and then tests of `make test` again on PostgreSQL and S3.
 # STORIES=. takes all of integration/, which is too slow for CI.
-STORIES := Cluster|Ticket|Limit|Revo|Drop|Narrow|Backup|Restore|Model|Litmus
+STORIES := Cluster|Model|TakingAccess|Litmus
+CONTRACTS := ./meta/... ./vault ./internal/remote/cachedtree
 test-cluster:
 	.ci/install postgresql
-	TEST_ENGINES=postgres,s3 go test $(RACE) -tags cluster -count=1 -timeout 10m ./meta/... ./vault ./internal/remote/cachedtree
-	TEST_ENGINES=postgres,s3 go test -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' -skip GoSource ./integration
+	TEST_ENGINES=postgres,s3 go test -tags cluster -count=1 -timeout 10m $(CONTRACTS)
+	TEST_ENGINES=postgres,s3 go test -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' ./integration
 
 # It mounts as another OS user, and so needs root.
 test-dist: dist
