@@ -80,7 +80,8 @@ func TestClusterWritersNeverPassOneTicketsLimits(t *testing.T) {
 	mounts := heldEverywhere(cluster, ticket)
 	var made, written atomic.Int64
 	onEachAtOnce(mounts, func(i int, dir string) {
-		log, err := os.Create(fmt.Sprint(dir, "/log", i))
+		// With O_RDWR the kernel would split pieces at page boundaries, and the limit could be met between the parts.
+		log, err := os.OpenFile(fmt.Sprint(dir, "/log", i), os.O_CREATE|os.O_WRONLY, 0o644)
 		if err != nil {
 			t.Error(err)
 			return

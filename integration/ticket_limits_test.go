@@ -111,6 +111,23 @@ func TestSixteenWritersOnTwoMountsNeverPassALimit(t *testing.T) {
 	})
 }
 
+func TestAWriteThatTheKernelSplitsIsChargedForWhatItReturns(t *testing.T) {
+	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
+		page := os.Getpagesize()
+		for access, want := range map[int]int{os.O_WRONLY: 0, os.O_RDWR: 100} {
+			ticket := v.Ticket("/shared", "--mode", "write", "--max-bytes", fmt.Sprint(page+500))
+			file, err := os.OpenFile(fmt.Sprint(v.Hold(ticket), "/new", access), os.O_CREATE|access, 0o644)
+			rig.Must(t, err)
+			_, err = file.Write(make([]byte, page-100))
+			rig.Must(t, err)
+			written, err := file.Write(make([]byte, 1000))
+			rig.Must(t, errors.Join(rig.FailedWith(err, syscall.EDQUOT), file.Close()))
+			rig.Same(t, "bytes written of the write that passes the limit", written, want)
+			v.AwaitCounts(ticket, rig.Counts{Uses: 1, Files: 1, Bytes: int64(page - 100 + want)})
+		}
+	})
+}
+
 func TestOneOfTwentyReadersGetsTheLastUse(t *testing.T) {
 	rig.HeldBothWays(t, func(t *testing.T, v *rig.Sharing) {
 		ticket := v.Ticket("/shared", "--uses", "1")
