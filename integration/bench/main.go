@@ -34,7 +34,7 @@ func main() {
 
 func run() error {
 	binary := flag.String("binary", "bin/ticketfs", "the ticketfs to measure")
-	parent := flag.String("dir", "/dev/shm", "where to work: a tmpfs with 6 GiB free")
+	parent := flag.String("dir", "/dev/shm", "where to work: a tmpfs with 8 GiB free")
 	only := flag.String("only", "", "run only these suites: local,remote,http,streams,scale,cluster")
 	rounds := flag.Int("rounds", 5, "how many times to measure each row")
 	flag.Parse()
