@@ -36,6 +36,11 @@ func TestRestLoginsAndTemporaryPasswords(t *testing.T) {
 	rig.ExpectFailure(t, rig.Run(t, passwd), 3, "own password")
 
 	unused := rig.Basic("alice", temporary())
+	s.OK("user", "disable", "alice")
+	s.OK("user", "enable", "alice")
+	s.Want(http.StatusUnauthorized, http.MethodGet, server, "", unused)
+
+	unused = rig.Basic("alice", temporary())
 	s.Sh(`echo another | ticketfs user passwd alice --password-stdin`)
 	s.Want(http.StatusUnauthorized, http.MethodGet, server, "", unused)
 }

@@ -64,6 +64,17 @@ func (v *Vault) spendTemporary(user *meta.Account, password string, now time.Tim
 	return spent && err == nil, err
 }
 
+// endTemporaryPasswordsOf also ends those of the members who have that user's password.
+func (c *call) endTemporaryPasswordsOf(user *meta.Account) {
+	for _, account := range slices.Collect(c.Accounts()) {
+		if account.ID == user.ID || account.SSO == user.ID {
+			for sum := range c.TemporaryPasswords(account.ID) {
+				c.RemoveTemporaryPassword(account.ID, sum)
+			}
+		}
+	}
+}
+
 // TemporaryPassword returns a password that logs a user in once, within two minutes. Only an admin who
 // says asAdmin gets one for somebody else.
 func (v *View) TemporaryPassword(name string, asAdmin bool) (string, error) {

@@ -139,7 +139,8 @@ func (v *View) RemoveUser(name string) error {
 	})
 }
 
-// SetUserEnabled suspends or resumes a user, with their tickets and mounts. Suspending ends their tokens for good.
+// SetUserEnabled suspends or resumes a user, with their tickets and mounts. Suspending ends their tokens
+// and temporary passwords for good.
 func (v *View) SetUserEnabled(name string, enabled bool) error {
 	verb := "user disable"
 	if enabled {
@@ -152,6 +153,7 @@ func (v *View) SetUserEnabled(name string, enabled bool) error {
 		}
 		if account.Disabled = !enabled; account.Disabled {
 			c.endTokensOf(account)
+			c.endTemporaryPasswordsOf(account)
 		}
 		return nil
 	})
