@@ -97,6 +97,11 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	if mtime, set := in.GetMTime(); set {
 		change.Mtime = &mtime
 	}
+	// Pages changed through a mapping are written first, or they would move the time again later.
+	// The kernel writes none while it truncates, so then this would wait for ever.
+	if id := f.id(in.NodeId); change.Mtime != nil && change.Size == nil && f.inodes.get(id).mappable > 0 {
+		f.dropContents(id)
+	}
 	generation := f.inodes.generation.Load()
 	attr, err := f.tree.SetAttr(f.id(in.NodeId), change)
 	status := f.replyAttr(&in.InHeader, out, attr, err)

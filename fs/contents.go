@@ -33,10 +33,14 @@ func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (ui
 		// pages locked until this handler returns.
 		f.dropping.Go(func() { f.dropContents(h.id) })
 	case h.direct && f.inodes.get(h.id).paged:
-		// A reader came later, and not every kernel drops its pages. A direct write locks none.
+		// The file is read too, and not every kernel drops its pages. A direct write locks none.
 		f.kernel.dropInode(in.NodeId, offset, int64(len(data)))
 	}
-	return uint32(len(data)), fuse.OK
+	// The kernel follows only a write through its pages with an FSYNC.
+	if h.direct && in.Flags&syscall.O_DSYNC != 0 {
+		err = h.file.Sync()
+	}
+	return uint32(len(data)), f.status(err)
 }
 
 func writeFlags(in *fuse.WriteIn) (how vault.WriteFlags) {
@@ -130,6 +134,9 @@ func (f *filesystem) CopyFileRange(_ <-chan struct{}, in *fuse.CopyFileRangeIn) 
 			return 0, f.status(err)
 		}
 		copied += int64(n)
+	}
+	if to.synchronous {
+		return uint32(copied), f.status(to.file.Sync())
 	}
 	return uint32(copied), fuse.OK
 }

@@ -19,6 +19,8 @@ type handle struct {
 	writable bool
 	// direct is set if writes bypass the page cache.
 	direct bool
+	// mappable is set if a shared mapping of it can be written to, and synchronous for O_SYNC or O_DSYNC.
+	mappable, synchronous bool
 	// unflushed is set if the kernel was told to send no FLUSH, which saves a request for each file.
 	unflushed bool
 }
@@ -90,7 +92,7 @@ func (f *filesystem) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fus
 
 func (f *filesystem) fillOpen(out *fuse.OpenOut, file vault.File, id vault.ID, flags uint32) {
 	access := flags & syscall.O_ACCMODE
-	h := &handle{file: file, id: id, writable: access != syscall.O_RDONLY}
+	h := &handle{file: file, id: id, writable: access != syscall.O_RDONLY, mappable: access == syscall.O_RDWR, synchronous: flags&syscall.O_DSYNC != 0}
 	if h.writable {
 		f.aboutToChange(id)
 	} else if !f.options.Distant {
@@ -98,8 +100,12 @@ func (f *filesystem) fillOpen(out *fuse.OpenOut, file vault.File, id vault.ID, f
 	}
 	f.inodes.change(id, func(n *inode) {
 		// A write-only descriptor cannot be mapped, and its pages would only be copied for nobody.
-		h.direct = access == syscall.O_WRONLY && !n.paged
-		n.paged = !h.direct
+		// Through pages an append could also come in two parts, with another mount's between them.
+		h.direct = access == syscall.O_WRONLY && (!n.paged || flags&syscall.O_APPEND != 0)
+		n.paged = n.paged || !h.direct
+		if h.mappable {
+			n.mappable++
+		}
 	})
 	h.unflushed = !h.writable || (h.direct && !file.NeedsFlush())
 
@@ -133,9 +139,14 @@ func (f *filesystem) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 }
 
 func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
-	if h := f.handles.take(in.Fh); h != nil {
-		f.status(h.file.Close())
+	h := f.handles.take(in.Fh)
+	if h == nil {
+		return
 	}
+	if h.mappable {
+		f.inodes.change(h.id, func(n *inode) { n.mappable-- })
+	}
+	f.status(h.file.Close())
 }
 
 // closeHandles is for the end of a mount, when the kernel may not have released them all.

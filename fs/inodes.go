@@ -25,6 +25,8 @@ type inode struct {
 	paged bool
 	// pushable is set for a small file until it is first opened or changed.
 	pushable bool
+	// mappable counts the open files through which pages may have been changed and not yet written.
+	mappable int32
 	// names is nil until a collection has had one.
 	names *names
 }

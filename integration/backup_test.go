@@ -28,7 +28,8 @@ func TestBackupOfALiveVaultIsOfOneInstant(t *testing.T) {
 		mkdir before; cd before; head -c 24M /dev/urandom >large
 		for name in overwritten appended cut regrown emptied deleted replaced moved put; do head -c 700000 /dev/urandom >$name; done
 		truncate -s 8M sparse; echo middle >>sparse; truncate -s 16M sparse
-		mkdir "$1/tree"; cp large "$1/tree"; cp [^l]* "$1/tree"; diff -r . "$1/tree"`, mount)
+		mkdir "$1/tree"; cp large "$1/tree"; cp [^l]* "$1/tree"; diff -r . "$1/tree"
+		ticketfs fsck --verify`, mount)
 
 	// The backup waits in the midst of the large file until its output is read.
 	backup := v.Command("backup", "-")
@@ -133,11 +134,13 @@ func TestKilledRestoreLeavesNoVaultAndCanBeRunAgain(t *testing.T) {
 
 func TestFailedBackupKeepsTheLastGoodOne(t *testing.T) {
 	t.Parallel()
-	v, _ := damagedVault(t, func(s damageSite) error { return os.Truncate(s.object, 3) })
-	v.ErrorsExpected = true
-	dir := v.Folder()
-	rig.Must(t, os.WriteFile(dir+"/backup", []byte("the last good one"), 0o600))
-	v.Fails(1, "/top/sub/file", "backup", dir+"/backup")
-	rig.WantBytes(t, dir+"/backup", "the last good one")
-	rig.Same(t, "files", v.Sh(`ls -A "$1"`, dir), "backup")
+	for _, left := range []string{"con", "cOntents"} {
+		v, _ := damagedVault(t, func(s damageSite) error { return os.WriteFile(s.object, []byte(left), 0o600) })
+		v.ErrorsExpected = true
+		dir := v.Folder()
+		rig.Must(t, os.WriteFile(dir+"/backup", []byte("the last good one"), 0o600))
+		v.Fails(1, `"/top/sub/file": the file is damaged`, "backup", dir+"/backup")
+		rig.WantBytes(t, dir+"/backup", "the last good one")
+		rig.Same(t, "files", v.Sh(`ls -A "$1"`, dir), "backup")
+	}
 }

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/sirupsen/logrus"
+	"golang.org/x/sys/unix"
 
 	"ticketfs/integration/internal/rig"
 	"ticketfs/meta"
@@ -100,6 +102,36 @@ func TestOnlyVerifyFindsAChangedByteAndNoRepairHidesIt(t *testing.T) {
 	wantFsckToFind(t, v, "/top/sub/file: its contents do not match", "--verify")
 	v.Put("/top/sub/file", "contents")
 	rig.Same(t, "sums verified", rig.JSON[struct{ Verified int }](v, "fsck", "--verify").Verified, 1)
+}
+
+func TestAFileThatTheDiskHasCutCanBeReplacedButNotAppendedTo(t *testing.T) {
+	t.Parallel()
+	v, _ := damagedVault(t, func(s damageSite) error { return os.Truncate(s.object, 3) })
+	v.ErrorsExpected = true
+	path := v.Mount() + "/top/sub/file"
+	_, err := rig.Opened(t, path, os.O_WRONLY|os.O_APPEND).WriteString("more")
+	rig.WantErrno(t, "an append", err, unix.EIO)
+	wantFsckToFind(t, v, "the disk has 3")
+	rig.Must(t, os.WriteFile(path, []byte("contents"), 0o644))
+	v.OK("fsck", "--verify")
+}
+
+func TestADamagedJournalLosesNothingInSilence(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVaultWith(t)
+	mount, ticket := v.Mount(), v.Ticket("/")
+	v.Sh(`cd "$1"; touch early; setfattr -n user.mark -v damage-here early; echo kept >late; sync late; ticketfs ticket rm "$2"`, mount, ticket)
+	v.Kill()
+	path := v.Dir + "/meta/journal.0"
+	journal, err := os.ReadFile(path)
+	rig.Must(t, err)
+	rig.Must(t, os.WriteFile(path, bytes.ReplaceAll(journal, []byte("damage-here"), []byte("DAMAGE-HERE")), 0o600))
+
+	v.ErrorsExpected = true
+	v.Fails(1, "making the empty file "+v.Dir+"/meta/salvage", "ls")
+	v.Sh(`touch "$1/meta/salvage"; ticketfs fsck --repair; ticketfs mount "$2"`, v.Dir, mount)
+	rig.WantBytes(t, mount+"/late", "kept\n")
+	v.Fails(3, "revoked", "ls", "--ticket", ticket)
 }
 
 func TestFsckBlamesNothingInABusyVault(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -38,6 +39,14 @@ func appendUntilFull(t *testing.T, path string) (total int64) {
 	return total
 }
 
+// enlargeRecord makes each change to a file large, so that a few fill the journal and reach Badger.
+func enlargeRecord(t *testing.T, path string) {
+	t.Helper()
+	for n := range 100 {
+		rig.Must(t, os.Link(path, fmt.Sprintf("%s/%0250d", filepath.Dir(path), n)))
+	}
+}
+
 func TestDiskFilledThroughTheMountTakesWritesAgainAfterADelete(t *testing.T) {
 	t.Parallel()
 	onEachSmallDisk(t, func(t *testing.T, disk rig.Disk) {
@@ -45,7 +54,11 @@ func TestDiskFilledThroughTheMountTakesWritesAgainAfterADelete(t *testing.T) {
 		v.Put("/in/kept", "kept")
 		ticket := v.Ticket("/in", "--mode", "write")
 		mount := v.Mount("--ticket", ticket)
+		reserved := rig.Opened(t, v.Mount()+"/reserved", os.O_WRONLY|os.O_CREATE)
+		rig.Must(t, unix.Fallocate(int(reserved.Fd()), 0, 0, 1<<20))
 		accepted := appendUntilFull(t, mount+"/filler")
+		rig.WriteAt(t, reserved, make([]byte, 1<<20), 0)
+		rig.Must(t, reserved.Close())
 		rig.Same(t, "the filler's size", rig.Lstat(t, mount+"/filler").Size, accepted)
 		rig.Same(t, "bytes counted", v.Counts(ticket).Bytes, accepted)
 		rig.Must(t, os.WriteFile(v.Scratch+"/large", make([]byte, 20<<20), 0o644))
@@ -65,10 +78,7 @@ func TestDiskFilledByAnotherProgramCrashesNothing(t *testing.T) {
 		v := rig.VaultOn(t, disk)
 		mount, ticket := v.Mount(), v.Ticket("/")
 		v.Sh(`cd "$1"; echo kept >kept; head -c 30M /dev/zero >large; touch busy; sync large`, mount)
-		// A large record makes each change large, so that a few fill the journal and reach Badger.
-		for n := range 100 {
-			rig.Must(t, os.Link(mount+"/busy", fmt.Sprintf("%s/%0250d", mount, n)))
-		}
+		enlargeRecord(t, mount+"/busy")
 		pid := v.Status().PID
 		appendUntilFull(t, disk.Dir+"/neighbour")
 		rig.WantErrno(t, "a new file", os.WriteFile(mount+"/new", []byte("new"), 0o644), unix.ENOSPC)
@@ -90,13 +100,15 @@ func TestDiskFilledByAnotherProgramCrashesNothing(t *testing.T) {
 	})
 }
 
-// The other program takes every byte that comes free, the catalog's reserve included.
+// The other program takes every byte that comes free, the catalog's reserve included, and then other
+// changes take all the room in the journal that they may.
 func TestDiskThatIsKeptFullStillLetsFilesBeDeleted(t *testing.T) {
 	t.Parallel()
 	disk := rig.MemoryDisk(t, "96M")
 	v := rig.VaultOn(t, disk)
-	mount := v.Mount()
-	v.Sh(`cd "$1"; head -c 40M /dev/zero >large`, mount)
+	mount, ticket := v.Mount(), v.Ticket("/")
+	v.Sh(`cd "$1"; head -c 40M /dev/zero >large; touch busy`, mount)
+	enlargeRecord(t, mount+"/busy")
 	rig.Eventually(t, func() error {
 		appendUntilFull(t, disk.Dir+"/neighbour")
 		if os.Remove(v.Dir+"/meta/reserve") == nil {
@@ -104,6 +116,13 @@ func TestDiskThatIsKeptFullStillLetsFilesBeDeleted(t *testing.T) {
 		}
 		return nil
 	})
+	var err error
+	for n := 0; err == nil && n < 10_000; n++ {
+		err = os.Chmod(mount+"/busy", os.FileMode(0o600+n%2))
+	}
+	rig.WantErrno(t, "the last change", err, unix.ENOSPC)
+	rig.Must(t, os.Remove(fmt.Sprintf("%s/%0250d", mount, 0))) // Its record is as large as the one that was refused.
+	v.OK("ticket", "rm", ticket)
 	rig.Must(t, os.Remove(mount+"/large"))
 	rig.Eventually(t, func() error { return os.WriteFile(mount+"/new", []byte("new"), 0o644) })
 

@@ -1,10 +1,12 @@
 package integration
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -93,6 +95,21 @@ func TestSharedMappingOutlivesItsDescriptor(t *testing.T) {
 	rig.Must(t, unix.Munmap(mapping))
 	v.MountAfresh(mount)
 	rig.WantBytes(t, mount+"/mapped", data)
+}
+
+func TestATimeSetAfterAMappedWriteStays(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	mount := v.Mount()
+	file := rig.Opened(t, mount+"/mapped", os.O_RDWR|os.O_CREATE)
+	rig.Must(t, file.Truncate(4))
+	mapping, err := unix.Mmap(int(file.Fd()), 0, 4, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	rig.Must(t, err)
+	copy(mapping, "data")
+	rig.Must(t, errors.Join(os.Chtimes(file.Name(), time.Time{}, time.Unix(1000, 0)), unix.Munmap(mapping), file.Close()))
+	v.MountAfresh(mount)
+	rig.WantBytes(t, mount+"/mapped", "data")
+	rig.Same(t, "mtime", rig.Lstat(t, mount+"/mapped").Mtim.Sec, 1000)
 }
 
 func TestFilePast4GiBHasHolesThatSeekFinds(t *testing.T) {

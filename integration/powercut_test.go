@@ -12,7 +12,8 @@ import (
 	"ticketfs/integration/internal/rig"
 )
 
-// cutPower returns the vault as its disk has it at this instant, checked and mounted.
+// cutPower returns the vault as its disk has it at this instant, checked and mounted. The caller must have
+// no file open on the vault's mounts: each program that a test starts would wait to flush it.
 func cutPower(t *testing.T, v *rig.Vault, disk rig.Disk, pid int) (after *rig.Vault, mount string) {
 	t.Helper()
 	// Copying takes a while, and a disk without power is written no more.
@@ -67,6 +68,23 @@ func TestPowerCutKeepsWhatWasSynced(t *testing.T) {
 	want["/synced2"], want["/synced3"] = []byte("changed"+string(want["/synced2"][7:])+"more"), []byte("saved")
 	v.Sh(`cd "$1"; printf late 1<>unsynced0; truncate -s 10 unsynced1; rm unsynced2`, mount)
 	check()
+}
+
+func TestPowerCutKeepsSynchronousWrites(t *testing.T) {
+	t.Parallel()
+	disk := rig.Ext4Disk(t, "96M")
+	v, data := rig.VaultOn(t, disk), rig.Noise(1, 5000)
+	mount, pid := v.Mount(), v.Status().PID
+	flags := map[string]int{"/sync": os.O_WRONLY | unix.O_SYNC, "/dsync": os.O_WRONLY | unix.O_DSYNC, "/paged": os.O_RDWR | unix.O_SYNC}
+	for name, flag := range flags {
+		file := rig.Opened(t, mount+name, os.O_CREATE|flag)
+		rig.WriteAt(t, file, data, 0)
+		rig.Must(t, file.Close())
+	}
+	_, after := cutPower(t, v, disk, pid)
+	for name := range flags {
+		rig.WantBytes(t, after+name, data)
+	}
 }
 
 func TestPowerCutBringsNoAccessBack(t *testing.T) {

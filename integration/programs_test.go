@@ -83,6 +83,18 @@ func TestAppendsFromTwoMountsLoseNoLine(t *testing.T) {
 		for file in {"$1","$2"}/{reopened,held}; do seq 200 | cmp - "$file"; done`, v.Mount(), v.Mount())
 }
 
+func TestAppendsFromTwoMountsAtOnceTearNoLine(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	got := v.Sh(`
+		line() { printf "$1%.0s" $(seq 999); }
+		append() { for _ in $(seq 300); do echo "$2"; done >>"$1/log"; }
+		line A >"$1/log"; echo >>"$1/log"; cat "$1/log" "$2/log" >/dev/null
+		append "$1" "$(line A)" & append "$2" "$(line B)"; wait
+		ticketfs get /log log; grep -cx "$(line A)" log; grep -cx "$(line B)" log`, v.Mount(), v.Mount())
+	rig.Same(t, "whole lines", got, "301\n300")
+}
+
 func TestArchiveCopiesLeaveRsyncNothingToDo(t *testing.T) {
 	t.Parallel()
 	rig.Need(t, "rsync")

@@ -73,5 +73,8 @@ func (c *Catalog) Sync() error { return c.store.Sync() }
 // Headroom is how many bytes of the catalog's disk must be left free for it.
 func (c *Catalog) Headroom() int64 { return c.store.Headroom() }
 
+// NearlyFull says that the room which is left should go to changes that make more.
+func (c *Catalog) NearlyFull() bool { return c.store.NearlyFull() }
+
 // Close waits for snapshots, and closes the catalog.
 func (c *Catalog) Close() error { return c.store.Close() }

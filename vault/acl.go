@@ -85,6 +85,7 @@ func (v *View) SetACL(path, name string, right ticketauth.Right, recursive bool)
 	if err != nil {
 		return atPath(path, err)
 	}
+	what.urgent = true
 	// The top goes last: the caller may be giving up the very right that this needs.
 	for batch := range slices.Chunk(ids, entriesPerCall) {
 		if err := v.write(what, func(c *call) error { return c.grant(to, right, batch...) }); err != nil {

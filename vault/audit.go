@@ -50,7 +50,7 @@ func (v *Vault) record(row pendingRow) {
 	if row.refused {
 		v.audit.refusals.Add(1)
 	}
-	if !row.toTable && !row.toTicket {
+	if (!row.toTable && !row.toTicket) || (!row.urgent && v.catalog.NearlyFull()) {
 		return
 	}
 	v.audit.mu.Lock()

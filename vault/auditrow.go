@@ -15,7 +15,7 @@ type pendingRow struct {
 	meta.AuditRow
 	// A ticket keeps its last refusal even while the audit is off.
 	toTable, toTicket bool
-	refused           bool
+	refused, urgent   bool
 }
 
 // auditRow describes how the call ended.
@@ -26,7 +26,7 @@ func (c *call) auditRow(err error) pendingRow {
 		return pendingRow{}
 	}
 	// Turning the audit off is its last row.
-	row := pendingRow{toTable: !c.Settings().AuditOff || c.act.verb == auditOffVerb, toTicket: refused && c.ticket != nil, refused: refused}
+	row := pendingRow{toTable: !c.Settings().AuditOff || c.act.verb == auditOffVerb, toTicket: refused && c.ticket != nil, refused: refused, urgent: allowed && c.act.urgent}
 	if !row.toTable && !row.toTicket {
 		return row
 	}

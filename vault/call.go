@@ -48,6 +48,8 @@ type act struct {
 	detail string
 	// logged says when a call that is not refused leaves a row.
 	logged logged
+	// urgent marks a call that frees room or may end access. The catalog's last room is kept for those.
+	urgent bool
 	// repeated answers a request that was carried out before, from its result. See Once.
 	repeated func(c *call, result ID) error
 }
@@ -76,6 +78,9 @@ func (v *View) survey(what act, body func(*call) error) error {
 
 // write runs a call that changes the catalog, wholly or not at all.
 func (v *View) write(what act, body func(*call) error) error {
+	if !what.urgent && v.vault.catalog.NearlyFull() {
+		return errDiskFull
+	}
 	update := func(change func(*meta.Tx) error) error { return v.vault.catalog.Update(v.origin, change) }
 	return v.run(what, update, func(c *call) error { return c.once(body) })
 }
@@ -83,7 +88,7 @@ func (v *View) write(what act, body func(*call) error) error {
 // govern runs a change to tickets, accounts or ACLs. When it returns, the change and its audit row
 // are on disk, and the daemon's mounts have dropped whatever it took away.
 func (v *View) govern(what act, body func(*call) error) error {
-	what.logged = always
+	what.logged, what.urgent = always, true
 	err := v.write(what, func(c *call) error {
 		if v.readOnly {
 			return errReadOnly

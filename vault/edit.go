@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"cmp"
 	"errors"
 	"math"
 
@@ -23,7 +24,7 @@ type edit struct {
 	// plan returns the extent that the file will have.
 	plan              func(was extent) extent
 	extend, overwrite func(object objects.Object, was extent) error
-	// room is the disk space that the edit may take.
+	// room is the disk space that the edit may take, unless the file has all of that already.
 	room int64
 	// sparse says that the size will no longer tell the space taken.
 	sparse         func(was extent) bool
@@ -64,10 +65,11 @@ func (f *file) apply(e edit) error {
 	if done != nil {
 		view = view.again() // A crash may have come between the commit and the overwriting.
 	}
-	if err := vault.prepareEdit(n, e.room); err != nil {
+	if err := vault.prepareEdit(n, to, e.room); err != nil {
 		return err
 	}
 	object, was := vault.objectToChange(f.content, n), extentOf(n)
+	what.urgent = to.paid() < was.paid()
 	if err = e.extend(object, was); err == nil {
 		err = view.write(what, func(c *call) error { return f.commit(c, e, to) })
 	}
@@ -81,14 +83,20 @@ func (f *file) apply(e edit) error {
 	return storageError(e.overwrite(object, was))
 }
 
-func (v *Vault) prepareEdit(n *meta.Node, room int64) error {
-	if room > 0 {
+var errCutShort = Failed.Errorf("the vault's disk has lost some of the file: replace it, or run `ticketfs fsck --repair`")
+
+func (v *Vault) prepareEdit(n *meta.Node, to extent, room int64) error {
+	if room > 0 && !v.hasRoom(room) && !v.isAllocated(n, to.paid()) {
 		if err := v.requireRoom(room); err != nil {
 			return err
 		}
 	}
 	if n.Unsettled || v.blocks != nil {
 		return nil
+	}
+	// Otherwise what is missing would become a hole, and get a sum that vouches for it.
+	if length, _, err := v.folder.Measure(n.Object); err != nil || length < min(n.Size, to.size) {
+		return cmp.Or(err, errCutShort)
 	}
 	// Recovery looks only at unsettled files, so the mark must reach the disk before the change can.
 	err := v.update(func(tx *meta.Tx) error {

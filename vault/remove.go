@@ -17,7 +17,7 @@ var (
 // Remove implements Tree.
 func (v *View) Remove(parent ID, name string, collection bool) error {
 	at := Place{Parent: parent, Name: name}
-	return v.write(act{verb: "delete", item: parent, name: name, logged: ifByTicket}, func(c *call) error {
+	return v.write(act{verb: "delete", item: parent, name: name, logged: ifByTicket, urgent: true}, func(c *call) error {
 		n, err := c.occupant(at)
 		if err != nil {
 			return err

@@ -69,6 +69,15 @@ func (v *Vault) hasRoom(bytes int64) bool {
 	return err == nil && space.FreeBytes > bytes && space.FreeFiles > 0
 }
 
+// isAllocated reports whether a file has disk space for all its bytes up to an end, as fallocate gives it.
+func (v *Vault) isAllocated(n *meta.Node, end int64) bool {
+	if v.blocks != nil || end > extentOf(n).paid() {
+		return false
+	}
+	_, allocated, err := v.folder.Measure(n.Object)
+	return err == nil && allocated >= extentOf(n).paid()
+}
+
 // allocated returns the space that a sparse file takes.
 func (v *Vault) allocated(tx *meta.Tx, n *meta.Node) (int64, error) {
 	switch {

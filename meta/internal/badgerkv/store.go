@@ -39,6 +39,8 @@ type Store struct {
 	active *layer
 	frozen atomic.Pointer[layer]
 	closed bool
+	// full says that the disk had no room for the frozen layer.
+	full atomic.Bool
 
 	wake, quit chan struct{}
 	background sync.WaitGroup
@@ -58,24 +60,11 @@ func Open(dir string, log logrus.FieldLogger) (*Store, error) {
 	if s.journal, err = openJournal(dir); err != nil {
 		return nil, errors.Join(err, base.close())
 	}
-	if err := s.replay(); err != nil {
+	if err := s.replay(dir); err != nil {
 		return nil, errors.Join(fmt.Errorf("replay the journal: %w", err), s.journal.close(), base.close())
 	}
 	s.background.Go(s.run)
 	return s, nil
-}
-
-func (s *Store) replay() error {
-	stored, err := s.base.position()
-	if err != nil {
-		return err
-	}
-	recovered := &layer{}
-	if err := s.journal.replay(stored, recovered); err != nil {
-		return err
-	}
-	recovered.position = s.journal.restart()
-	return s.base.store(recovered)
 }
 
 // View implements kv.Store.
@@ -136,7 +125,7 @@ func (s *Store) Update(change func(kv.Txn) error) error {
 // makeRoom moves on to the other journal file once this one is long enough. If the background
 // flush has fallen behind, the writer does its work.
 func (s *Store) makeRoom() error {
-	if s.journal.length < rotateAt || (s.frozen.Load() != nil && s.journal.length < journalSize) {
+	if length := s.journal.length.Load(); length < rotateAt || (s.frozen.Load() != nil && length < journalSize) {
 		return nil
 	}
 	if err := s.flush(); err != nil {
@@ -170,7 +159,8 @@ func (s *Store) flush() error {
 	if err := s.journal.sync(); err != nil {
 		return err
 	}
-	if err := s.base.store(frozen); err != nil {
+	err := s.base.store(frozen)
+	if s.full.Store(errors.Is(err, kv.ErrFull)); err != nil {
 		return err
 	}
 	s.frozen.Store(nil)
@@ -202,6 +192,9 @@ func (s *Store) Sync() error { return s.journal.sync() }
 
 // Headroom implements kv.Store. It asks for more than a flush needs, so that writers stop first.
 func (s *Store) Headroom() int64 { return s.base.needed() + journalSize }
+
+// NearlyFull implements kv.Store. It keeps back the second half of the last journal file.
+func (s *Store) NearlyFull() bool { return s.full.Load() && s.journal.length.Load() >= rotateAt }
 
 // Close implements kv.Store. It waits for snapshots.
 func (s *Store) Close() error {

@@ -113,12 +113,14 @@ func TestStoreMatchesAMapAcrossFlushesAndKills(t *testing.T) {
 func TestReplayStopsForGoodAtATornRecord(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir)
+	s.journal.syncing.Lock() // Otherwise a slow run could sync the record that is about to be torn.
 	set(t, s, "a", "1")
-	torn := s.journal.length + headerSize
+	torn := s.journal.length.Load() + headerSize
 	set(t, s, "b", "2")
 	set(t, s, "c", "3")
 	_, err := s.journal.files[0].WriteAt([]byte{0xff}, torn)
 	must(t, err)
+	s.journal.syncing.Unlock()
 	abandon(t, s)
 
 	s = open(t, dir)
@@ -129,6 +131,48 @@ func TestReplayStopsForGoodAtATornRecord(t *testing.T) {
 	abandon(t, s)
 	s = open(t, dir)
 	holds(t, s, map[string]string{"a": "4", "b": "5"})
+	must(t, s.Close())
+}
+
+func TestDamageToASyncedRecordIsRefusedUntilSalvaged(t *testing.T) {
+	for _, field := range []int64{0, lengthAt, numberAt, headerSize} {
+		dir := t.TempDir()
+		s := open(t, dir)
+		set(t, s, "a", "1")
+		damaged := s.journal.length.Load() + field
+		set(t, s, "b", "2")
+		must(t, s.Sync())
+		set(t, s, "c", "3")
+		_, err := s.journal.files[0].WriteAt([]byte{0xff, 0xff, 0xff, 0xff}, damaged)
+		must(t, err)
+		abandon(t, s)
+
+		if _, err := Open(dir, logrus.New()); err == nil || !strings.Contains(err.Error(), salvageFile) {
+			t.Fatalf("with damage at byte %d of a record, Open gave %v", field, err)
+		}
+		must(t, os.WriteFile(filepath.Join(dir, salvageFile), nil, 0o600))
+		s = open(t, dir)
+		holds(t, s, map[string]string{"a": "1", "c": "3"})
+		must(t, s.Close())
+		if _, err := os.Stat(filepath.Join(dir, salvageFile)); err == nil {
+			t.Error("the leave to salvage outlasted its use")
+		}
+	}
+}
+
+func TestReplayFollowsNumbersPastACarry(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir)
+	const start = 7<<(8*runBytes) - 2
+	s.journal.position.Store(start)
+	must(t, s.base.store(&layer{position: start}))
+	model := map[string]string{"a": "1", "b": "2", "c": "3"}
+	for key, value := range model {
+		set(t, s, key, value)
+	}
+	abandon(t, s)
+	s = open(t, dir)
+	holds(t, s, model)
 	must(t, s.Close())
 }
 

@@ -41,5 +41,7 @@ type Store interface {
 	Sync() error
 	// Headroom is how many bytes of the local disk others must leave free for the engine.
 	Headroom() int64
+	// NearlyFull says that the room which is left should go to changes that make more.
+	NearlyFull() bool
 	Close() error
 }

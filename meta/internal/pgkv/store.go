@@ -145,6 +145,9 @@ func (s *Store) Sync() error { return nil }
 // Headroom implements kv.Store.
 func (s *Store) Headroom() int64 { return 0 }
 
+// NearlyFull implements kv.Store.
+func (s *Store) NearlyFull() bool { return false }
+
 // Close implements kv.Store. Calls under way fail.
 func (s *Store) Close() error {
 	s.stop()
