@@ -99,6 +99,29 @@ func TestLocksGoByItemOnEveryRoute(t *testing.T) {
 	rig.Lacks(t, s.Want(207, "PROPFIND", link, "").Body, "/dav/shared")
 }
 
+func TestALockFollowsItsItemAndEndsWithIt(t *testing.T) {
+	s := rig.NewSite(t)
+	_, link := s.Share("/shared", "--mode", "write")
+	s.Want(200, "LOCK", link+"/sub/b.txt", exclusiveLock)
+	s.Sh(`ticketfs mkdir /shared/other; ticketfs mv /shared/sub/b.txt /shared/other`)
+	s.Want(204, "DELETE", link+"/sub", "")
+	s.Want(423, "DELETE", link+"/other", "")
+	s.OK("rm", "/shared/other/b.txt")
+	s.Want(204, "DELETE", link+"/other", "")
+}
+
+func TestACopyOverAFileKeepsItsTicketsAndBringsTheProperties(t *testing.T) {
+	s := rig.NewSite(t)
+	s.Sh(`ticketfs avu add /shared/a.txt from source; ticketfs avu add /shared/sub/b.txt from before`)
+	_, oneFile := s.Share("/shared/sub/b.txt")
+	ticket, link := s.Share("/shared", "--mode", "write")
+	s.Want(204, "COPY", link+"/a.txt", "", "Destination: "+link+"/sub/b.txt")
+	s.Gives(oneFile+"/b.txt", "alpha")
+	rig.Same(t, "AVUs", s.OK("avu", "ls", "/shared/sub/b.txt"), s.OK("avu", "ls", "/shared/a.txt"))
+	rig.Same(t, "counts", s.Counts(ticket), rig.Counts{Uses: 1, Bytes: int64(len("alpha") - len("beta") + len("from"+"source"))})
+	s.OK("fsck")
+}
+
 func TestTheLocksOfARevokedTicketBindNobody(t *testing.T) {
 	s := rig.NewSite(t)
 	alice := s.Owner("alice", "/shared")

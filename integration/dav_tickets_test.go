@@ -150,6 +150,11 @@ func TestTicketsAreShownToAndDeletedByOnlyTheirOwn(t *testing.T) {
 	}
 	s.Gives(link+"/a.txt", "alpha")
 
+	s.Want(204, "DELTICKET", link, "", "Ticket: "+mkticket(s, link+"/sub", ticketInfo("read", "")))
+	bobs = mkticket(s, shared, ticketInfo("read", ""), coOwner)
+	s.OK("acl", "set", "/shared", "bob", "none")
+	s.Want(204, "DELTICKET", shared, "", coOwner, "Ticket: "+bobs)
+
 	for _, url := range []string{s.URL + "/dav/", link} {
 		options := s.Want(200, "OPTIONS", url, "").Header
 		rig.Has(t, options.Get("Allow")+options.Get("DAV"), "MKTICKET", "DELTICKET", "1, 2")

@@ -49,3 +49,15 @@ func TestAWriteTicketChangesFilesButNotWhoHasPower(t *testing.T) {
 		rig.Same(t, "the collection", v.OK("ls", "/shared"), "b.txt\nmade")
 	})
 }
+
+func TestAnIssuerCannotTakeAFileOverByRenamingThroughTheirTicket(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	v.Put("/shared/theirs", "text")
+	v.Sh(`ticketfs user add alice; ticketfs acl set /shared alice own`)
+	dir, before := v.Mount("--ticket", v.Ticket("/shared", "--mode", "write", "--as", "alice")), v.OK("acl", "ls", "/shared/theirs")
+	rig.Must(t, os.WriteFile(dir+"/hers", []byte("saved"), 0o644))
+	rig.Refused(t, os.Rename(dir+"/theirs", dir+"/hers"), syscall.EXDEV)
+	rig.Same(t, "the ACL", v.OK("acl", "ls", "/shared/theirs"), before)
+	rig.Must(t, os.Rename(dir+"/hers", dir+"/theirs"))
+}

@@ -183,6 +183,19 @@ func TestInABrowserNamesStayTextAndUploadsCannotRun(t *testing.T) {
 		rig.Same(t, "title and images", b.eval(`[document.title, document.images.length]`), name+" · ticketfs,0")
 	}
 
+	b.open(link)
+	b.press("a%2Fb")
+	rig.Eventually(t, rig.Reads(b.downloads+"/a%2Fb", "a%2Fb"))
+	b.drop(localFile(t, "later", "later"))
+	rig.Eventually(t, func() error {
+		if got := b.eval(`[document.getElementById("listing").innerText.includes("later"), document.activeElement.innerText]`); got != "true,a%2Fb" {
+			return fmt.Errorf("whether the new file is listed, and what has the focus: %s", got)
+		}
+		return nil
+	})
+	b.drop(rig.TempDir(t))
+	b.shows("has no files to send")
+
 	const script = `<script>localStorage.ran = "yes"</script>`
 	for name, contents := range map[string]string{"page.html": script, "picture.svg": `<svg xmlns="http://www.w3.org/2000/svg">` + script + `</svg>`} {
 		s.Want(201, "PUT", link+"/"+name, contents)

@@ -81,6 +81,26 @@ func editAttributes(run runner, id ID, edit func(*call, []meta.Attribute) ([]met
 	})
 }
 
+// replaceAVUs gives an item these AVUs in place of its own. It pays for none that the item has already.
+func (c *call) replaceAVUs(n *meta.Node, avus []AVU) (err error) {
+	all := c.Attributes(n)
+	if len(all)+len(avus) == 0 {
+		return nil
+	}
+	for i := len(all) - 1; err == nil && i >= 0; i-- {
+		if !slices.ContainsFunc(avus, func(avu AVU) bool { return avu.is(all[i]) }) {
+			all, err = c.dropAttribute(all, i)
+		}
+	}
+	if err == nil {
+		all, err = c.addMissingAVUs(all, avus)
+	}
+	if err == nil {
+		c.SetAttributes(n.ID, all)
+	}
+	return err
+}
+
 // changeAttribute touches only the AVU that Attributes shows, so that nobody loses one that they never saw.
 func (c *call) changeAttribute(all []meta.Attribute, change AttributeChange) ([]meta.Attribute, error) {
 	named := func(a meta.Attribute) bool { return a.Name == change.Name }

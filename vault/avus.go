@@ -107,13 +107,15 @@ func (v *View) CopyAVUs(from, to ID) error {
 	if err != nil {
 		return err
 	}
-	return editAttributes(v.grow, to, func(c *call, all []meta.Attribute) (_ []meta.Attribute, err error) {
-		had := len(all)
-		for i := 0; err == nil && i < len(avus); i++ {
-			if !slices.ContainsFunc(all[:had], avus[i].is) {
-				all, err = c.putAttribute(all, len(all), avus[i])
-			}
+	return editAttributes(v.grow, to, func(c *call, all []meta.Attribute) ([]meta.Attribute, error) { return c.addMissingAVUs(all, avus) })
+}
+
+func (c *call) addMissingAVUs(all []meta.Attribute, avus []AVU) (_ []meta.Attribute, err error) {
+	had := len(all)
+	for i := 0; err == nil && i < len(avus); i++ {
+		if !slices.ContainsFunc(all[:had], avus[i].is) {
+			all, err = c.putAttribute(all, len(all), avus[i])
 		}
-		return all, err
-	})
+	}
+	return all, err
 }

@@ -144,13 +144,22 @@ func (c *call) writableCollection(id ID) (*meta.Node, error) {
 	return n, c.require(ticketauth.Write, n)
 }
 
-// requireCarry guards whatever could give others a way to n: a move or link into another collection,
-// where a ticket would reach it, or new ACL entries. A ticket's holder moves only within its reach.
+// requireCarry guards a move or link into another collection, where a ticket could reach n.
+// A ticket's holder moves only within its reach.
 func (c *call) requireCarry(n *meta.Node) error {
 	if c.ticket == nil && c.right(n) < ticketauth.Own {
 		return NeedsOwn.Errorf("moving or linking an item there needs the right \"own\" on it: copy it instead")
 	}
 	return nil
+}
+
+// requireWiden guards the ACL entries that n gains from a file that it replaces. Otherwise a reader, or an
+// issuer through their ticket, could come to own a file by renaming it over one of their own.
+func (c *call) requireWiden(n *meta.Node) error {
+	if c.ticket != nil && c.issuerOf(c.ticket, n).Right < ticketauth.Own {
+		return NeedsOwn.Errorf("that would change the ACL of a file that the ticket's issuer does not own: copy it instead")
+	}
+	return c.requireCarry(n)
 }
 
 // ticketFile returns the item of a ticket that is for one data object, or nil.

@@ -26,7 +26,8 @@ type (
 // Locks returns the locks that are in force. A caller must be shown only those on items that it can see.
 func (v *Vault) Locks() (locks []Lock, err error) {
 	err = v.catalog.View(func(tx *meta.Tx) error {
-		locks = slices.DeleteFunc(tx.Locks(), adminCall(tx).lapseTest())
+		c := adminCall(tx)
+		locks = c.withLineages(slices.DeleteFunc(tx.Locks(), c.lapseTest()))
 		return nil
 	})
 	return locks, storageError(err)
@@ -35,7 +36,8 @@ func (v *Vault) Locks() (locks []Lock, err error) {
 // AddLock takes a lock, unless check refuses it for those in force.
 func (v *Vault) AddLock(wanted Lock, check func(inForce []Lock) error) error {
 	return v.update(func(tx *meta.Tx) error {
-		locks, held := dropLocks(tx, adminCall(tx).lapseTest()), 0
+		c := adminCall(tx)
+		locks, held := c.withLineages(dropLocks(tx, c.lapseTest())), 0
 		for _, l := range locks {
 			if l.Holder == wanted.Holder {
 				held++
@@ -84,14 +86,23 @@ func dropLocks(tx *meta.Tx, test func(Lock) bool) (left []Lock) {
 	return left
 }
 
-// lapseTest also finds the locks of those who have lost access, and so could never release them.
+// withLineages says where the locked items are now, since other ways in move them and heed no lock.
+func (c *call) withLineages(locks []Lock) []Lock {
+	for i, l := range locks {
+		locks[i].Lineage = c.lineage(c.Node(l.Lineage[0]))
+	}
+	return locks
+}
+
+// lapseTest also finds the locks that nobody could release: their items or their holders' access are gone.
 func (c *call) lapseTest() func(Lock) bool {
 	canReturn := map[LockHolder]bool{}
 	return func(l Lock) bool {
 		if _, asked := canReturn[l.Holder]; !asked {
 			canReturn[l.Holder] = c.canReturn(l.Holder)
 		}
-		return l.Expires <= c.now.UnixNano() || !canReturn[l.Holder]
+		item := c.Node(l.Lineage[0])
+		return item == nil || item.Orphan != nil || l.Expires <= c.now.UnixNano() || !canReturn[l.Holder]
 	}
 }
 

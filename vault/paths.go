@@ -41,6 +41,14 @@ func atPath(text string, err error) error {
 	return fmt.Errorf("%q: %w", clip(text), err)
 }
 
+// checkSlash keeps a command that was meant for a collection from taking a file of that name.
+func checkSlash(text string, n *meta.Node) error {
+	if strings.HasSuffix(text, "/") && !n.IsCollection() {
+		return atPath(text, NotCollection.Errorf("not a collection: leave out the last slash if you mean this file"))
+	}
+	return nil
+}
+
 // root returns the collection that the caller's paths start from.
 func (c *call) root() ID {
 	if c.ticket == nil || c.ticketFile() != nil {
@@ -186,16 +194,20 @@ func (v *View) Relative(full string) (relative string, err error) {
 func (v *View) Lineage(id ID) (ids []ID, err error) {
 	err = v.read(act{verb: "stat", item: id}, func(c *call) error {
 		n, err := c.item(id)
-		if err != nil {
-			return err
+		if err == nil {
+			ids = c.lineage(n)
 		}
-		ids = []ID{id}
-		for _, name := range n.Names {
-			ids = append(ids, c.ancestors(name.Parent)...)
-		}
-		return nil
+		return err
 	})
 	return ids, err
+}
+
+func (c *call) lineage(n *meta.Node) []ID {
+	ids := []ID{n.ID}
+	for _, name := range n.Names {
+		ids = append(ids, c.ancestors(name.Parent)...)
+	}
+	return ids
 }
 
 // Mount returns the collection that a mount of path has as its root, and records the mount.

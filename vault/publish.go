@@ -81,5 +81,8 @@ func (u *upload) adopt(c *call, old *meta.Node) (n *meta.Node, err error) {
 	if !u.Spec.Mtime.IsZero() {
 		n.Mtime = nanoseconds(u.Spec.Mtime)
 	}
-	return n, c.resize(n, extent{size: staged.Size})
+	if err := c.resize(n, extent{size: staged.Size}); err != nil || u.avus == nil {
+		return n, err
+	}
+	return n, c.replaceAVUs(n, *u.avus)
 }

@@ -78,6 +78,9 @@ func (v *View) removable(path string, recursive bool) ([]member, error) {
 		if err != nil {
 			return atPath(path, err)
 		}
+		if err := checkSlash(path, n); err != nil {
+			return err
+		}
 		if n.Children > 0 && !recursive {
 			return atPath(path, NotEmpty.Errorf("the collection is not empty: add --recursive to remove all of it"))
 		}

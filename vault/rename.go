@@ -27,6 +27,9 @@ func (v *View) Move(from, to string) error {
 		if err != nil {
 			return atPath(from, err)
 		}
+		if err := checkSlash(from, n); err != nil {
+			return err
+		}
 		target := Place{Name: source.Name}
 		if into, err := c.find(to); err == nil && into.IsCollection() {
 			target.Parent = into.ID
@@ -112,8 +115,7 @@ func (c *call) replace(n, old *meta.Node, at Place) error {
 		return err
 	}
 	if merged := n.ACL.Merge(old.ACL); !n.IsCollection() && !slices.Equal(merged, n.ACL) {
-		// Otherwise a reader could come to own a file by renaming it over one of their own.
-		if err := c.requireCarry(n); err != nil {
+		if err := c.requireWiden(n); err != nil {
 			return err
 		}
 		c.SetACL(n.ID, merged)

@@ -32,6 +32,8 @@ type Destination struct {
 	// Admit, if set, may refuse what is there now, which is nil if nothing is. It is asked again in the
 	// commit that replaces that, and so must not use the vault.
 	Admit func(*Attr) error
+	// avus is set for a copy, and replaces those that are there.
+	avus *[]AVU
 }
 
 // Upload stores body as a data object, whole or not at all, for one use. An object that is already
@@ -193,7 +195,7 @@ func fill(body io.Reader, buffer []byte) (n int, err error) {
 	return n, err
 }
 
-// Copy is Upload from a data object that the caller may read. The two together are one use.
+// Copy is Upload from a data object that the caller may read, and brings its AVUs. The two together are one use.
 func (v *View) Copy(from ID, to Destination) (attr Attr, err error) {
 	source, _ := v.newFile(from, false)
 	defer func() { err = errors.Join(err, source.Close()) }()
@@ -207,5 +209,10 @@ func (v *View) Copy(from ID, to Destination) (attr Attr, err error) {
 	if err != nil {
 		return Attr{}, err
 	}
+	avus, err := v.AVUs(from)
+	if err != nil {
+		return Attr{}, err
+	}
+	to.avus = &avus
 	return v.Upload(to, before.Size, io.NewSectionReader(source, 0, before.Size))
 }

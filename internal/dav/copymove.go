@@ -123,6 +123,8 @@ func (r *relocation) installOverTree(from vault.Place) error {
 		if err = r.View.Delete(asidePath, true); err == nil {
 			return nil
 		}
+		// The client knows the tree by its own name.
+		err = vault.KindOf(err).Errorf("%s", strings.ReplaceAll(err.Error(), aside.Name, r.to.Name))
 		err = errors.Join(err, r.View.Rename(r.to, from, vault.NoReplace))
 	}
 	return errors.Join(err, r.View.Rename(aside, r.to, vault.NoReplace))
@@ -137,7 +139,7 @@ func (r *request) copy() error {
 	if err != nil {
 		return err
 	}
-	if !rel.source.IsCollection() && !rel.source.HasAttributes && (rel.replaced == nil || (!rel.replaced.IsCollection() && !rel.replaced.HasAttributes)) {
+	if rel.source.IsDataObject() && (rel.replaced == nil || !rel.replaced.IsCollection()) {
 		err = rel.copyOne(rel.source, rel.to) // One step, which keeps a replaced file's id and tickets.
 	} else {
 		err = rel.copyBeside(depth != "0")
@@ -203,7 +205,7 @@ func (r *relocation) copyTree(item vault.Attr, to vault.Place, deep bool) error 
 		return err
 	}
 	made, err := r.View.Lookup(to.Parent, to.Name)
-	if err == nil && item.HasAttributes {
+	if err == nil && item.HasAttributes && !item.IsDataObject() {
 		err = r.View.CopyAVUs(item.ID, made.ID)
 	}
 	if err != nil || !deep || !item.IsCollection() {

@@ -94,11 +94,16 @@ func (r *request) removeLock(token string) error {
 
 // forgetLocks drops the locks on an item that has been deleted or moved, and on all beneath it.
 func (r *request) forgetLocks(id vault.ID) {
-	within := func(l vault.Lock) bool { return slices.Contains(l.Lineage, id) }
-	if !slices.ContainsFunc(r.locks, within) {
+	var tokens []string
+	for _, l := range r.locks {
+		if slices.Contains(l.Lineage, id) {
+			tokens = append(tokens, l.Token)
+		}
+	}
+	if len(tokens) == 0 {
 		return
 	}
-	if err := r.Site.Vault.RemoveLocks(within); err != nil {
+	if err := r.Site.Vault.RemoveLocks(func(l vault.Lock) bool { return slices.Contains(tokens, l.Token) }); err != nil {
 		r.Site.Log.WithError(err).Warn("the locks of a removed item will last until they expire")
 	}
 }

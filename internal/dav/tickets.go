@@ -202,24 +202,27 @@ func TicketsOfDelete(r *httpview.Request, onLink bool) (credential, target strin
 	return r.NamedTicket(), r.NamedTicket()
 }
 
+// needNotName reports whether the request's path need not be that of a ticket's item. A holder's bare link
+// stands for all in its reach, and an issuer may always delete their own, even on what they no longer see.
+func (r *request) needNotName(item vault.ID) bool {
+	_, err := r.View.Stat(item)
+	return errors.Is(err, vault.NotFound) || (r.Who.Ticket != 0 && len(r.Names) == 0)
+}
+
 func (r *request) delticket() error {
 	_, target := TicketsOfDelete(r.Request, !r.FullPaths)
 	if target == "" {
 		return vault.Invalid.Errorf("DELTICKET needs the ticket to delete, in a Ticket header or ?ticket=")
 	}
-	found, err := r.findAsOwner()
-	if err != nil {
-		return err
-	}
+	found, findErr := r.findAsOwner()
 	ticket, err := r.View.Ticket("string:" + target)
 	if err != nil && !errors.Is(err, vault.Denied) {
-		return err
-	}
-	// The link to a ticket for one file is that file.
-	if only, err := r.View.Resolve("/"); err == nil && len(r.Names) == 0 {
-		found = only
+		return cmp.Or(findErr, err)
 	}
 	switch {
+	case err == nil && ticket.String != "" && r.needNotName(ticket.Item):
+	case findErr != nil:
+		return findErr
 	case err != nil || ticket.Item != found.ID:
 		return cmp.Or(r.requireOwn(found.ID), httpview.Errorf(http.StatusPreconditionFailed, "it has no such ticket"))
 	case ticket.String == "":

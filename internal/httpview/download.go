@@ -7,6 +7,7 @@ import (
 	"io"
 	"mime"
 	"net/http"
+	"net/url"
 	"path"
 	"strings"
 	"sync"
@@ -63,7 +64,13 @@ func (r *Request) Download(entry vault.Entry) error {
 
 // Attachment returns the Content-Disposition that saves an answer under a name.
 func Attachment(name string) string {
-	return mime.FormatMediaType("attachment", map[string]string{"filename": strings.ToValidUTF8(name, "_")})
+	name = strings.ToValidUTF8(name, "_")
+	header := mime.FormatMediaType("attachment", map[string]string{"filename": name})
+	// Browsers decode escapes in a plain filename too, and prefer this form.
+	if strings.Contains(name, "%") && !strings.HasPrefix(header, "attachment; filename*=") {
+		header += "; filename*=utf-8''" + strings.ReplaceAll(url.QueryEscape(name), "+", "%20")
+	}
+	return header
 }
 
 // Send writes a whole file to out, for one use.

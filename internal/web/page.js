@@ -38,12 +38,17 @@ async function refresh() {
     document.querySelector("header p").textContent = problem.querySelector("p").textContent;
     return problem.querySelector("h1").textContent + ".";
   }
-  for (const id of ["facts", "listing"]) {
-    const part = fresh.getElementById(id);
-    if (part && !byId(id)?.contains(document.activeElement)) byId(id)?.replaceWith(part);
-  }
+  for (const id of ["facts", "listing"]) replaceKeepingFocus(byId(id), fresh.getElementById(id));
   showLocalTimes();
   return "";
+}
+
+// A part that someone is typing in stays as it is.
+function replaceKeepingFocus(old, fresh) {
+  const focused = old?.contains(document.activeElement) ? document.activeElement : null;
+  if (!old || !fresh || focused?.matches("input")) return;
+  old.replaceWith(fresh);
+  if (focused?.href) [...fresh.querySelectorAll("a")].find((link) => link.href === focused.href)?.focus({ preventScroll: true });
 }
 
 class Uploader {
@@ -138,13 +143,25 @@ class Uploader {
     upload.state.after(button);
   }
 
+  async addFolder(entry) {
+    try {
+      if ((await this.addEntry(entry)) === 0) byId("summary").textContent = `${entry.name} has no files to send.`;
+    } catch {
+      byId("summary").textContent = `Not all of ${entry.name} could be read.`;
+    }
+  }
+
+  // It returns how many files it found.
   async addEntry(entry) {
-    if (entry.isFile) return this.add(await new Promise((ok, fail) => entry.file(ok, fail)), entry.fullPath.slice(1));
+    if (entry.isFile) {
+      this.add(await new Promise((ok, fail) => entry.file(ok, fail)), entry.fullPath.slice(1));
+      return 1;
+    }
     const reader = entry.createReader();
-    for (;;) {
+    for (let files = 0; ; ) {
       const children = await new Promise((ok, fail) => reader.readEntries(ok, fail));
-      if (children.length === 0) return;
-      for (const child of children) await this.addEntry(child);
+      if (children.length === 0) return files;
+      for (const child of children) files += await this.addEntry(child);
     }
   }
 }
@@ -169,7 +186,7 @@ function enableUploads(zone) {
     for (const item of event.dataTransfer.items) {
       const entry = item.webkitGetAsEntry();
       const file = item.getAsFile();
-      if (entry?.isDirectory) uploader.addEntry(entry).catch(() => (byId("summary").textContent = `Not all of ${entry.name} could be read.`));
+      if (entry?.isDirectory) uploader.addFolder(entry);
       else if (file) uploader.add(file, file.name);
     }
   });
