@@ -24,7 +24,7 @@ func TestRestNamesTheFaultInBadInputAndChangesNothing(t *testing.T) {
 	ticket := "PUT /ticket/" + s.OK("ticket", "create", "/shared", "--as", "alice")
 	const avu = "PUT /dataObject/shared/a.txt/metadata"
 	state := func() string {
-		return s.asAlice(http.StatusOK, http.MethodGet, "/listAllTickets", "") + s.asAlice(http.StatusOK, http.MethodGet, avu[4:], "")
+		return s.Tree() + s.asAlice(http.StatusOK, http.MethodGet, "/listAllTickets", "") + s.asAlice(http.StatusOK, http.MethodGet, avu[4:], "")
 	}
 	restriction := func(kind, value string) string {
 		return flatDocument("ticket", "restriction_type", kind, "restriction_value", value).json
@@ -65,7 +65,7 @@ func TestRestNamesTheFaultInBadInputAndChangesNothing(t *testing.T) {
 		{400, "POST /genQuery", `{"select": [{"value": "DATA_NAME"}], "condition": [{"column": "DATA_NAME", "operator": "NEAR", "value": "a"}]}`, "NEAR"},
 		{400, "POST /rule", ruleOf(`msiCollCreate("/shared/made", "0", *s);` + "\nmsiUnheardOf();"), "msiUnheardOf"},
 		{400, "POST /rule", ruleOf(`*a = "xx";` + strings.Repeat(`*a = *a ++ *a;`, 64)), "a string may have"},
-		{400, "POST /rule", ruleOf(`msiMakeGenQuery("COLL_NAME", "COLL_NAME like '%'", *q); msiExecGenQuery(*q, *rows);` +
+		{400, "POST /rule", ruleOf(`msiCollCreate("/shared/made", "0", *s); msiMakeGenQuery("COLL_NAME", "COLL_NAME like '%'", *q); msiExecGenQuery(*q, *rows);` +
 			strings.Repeat(`foreach(*row in *rows) {`, 20) + "nop;" + strings.Repeat("}", 20)), "steps"},
 		{413, "POST /rule", ruleOf(strings.Repeat("nop;", 100_000)), "bytes"},
 		{400, "GET /collection/shared?listing=yes", "", "listing cannot be"},
@@ -76,6 +76,10 @@ func TestRestNamesTheFaultInBadInputAndChangesNothing(t *testing.T) {
 		{400, "DELETE /collection/shared/sub?force=1", "", "force"},
 		{400, "DELETE /collection/shared/sub?force=true;listing=true", "", "query"},
 		{400, "PUT /collection/shared/acl/public?permission=ALL", "", "permission"},
+		{400, "DELETE /collection/shared/acl/public?recurse=true", "", "recurse"},
+		{400, avu, "<m><metadataEntries><attribute>a</attribute><value>a<b>x</b>c</value></metadataEntries></m>", `element "b"`},
+		{400, "POST /ticket", `{"mode": "read", "object_path": "/shared/sub", "object_path": "/shared"}`, "twice"},
+		{409, "POST /fileContents/shared/new/", formWith("x"), "add the file's name"},
 		{404, "GET /collection/shared/a.txt", "", "/dataObject"},
 		{404, "GET /fileContents/shared", "", "/collection"},
 		{404, "GET /nothing", "", "no such route"},
@@ -92,7 +96,7 @@ func TestRestNamesTheFaultInBadInputAndChangesNothing(t *testing.T) {
 		method, route, _ := strings.Cut(bad.request, " ")
 		rig.Has(t, fromJSON[struct{ Message string }](t, s.asAlice(bad.status, method, route, bad.body, formHeader)).Message, bad.cause)
 	}
-	rig.Same(t, "the tickets and metadata", state(), before)
+	rig.Same(t, "the tree, the tickets and the metadata", state(), before)
 	wantDocument(t, "an error in XML", s.Want(http.StatusUnsupportedMediaType, http.MethodPost, s.api+"/fileContents/shared/a.txt", "bare", s.alice).Body,
 		xmlTop("error", "><status>415</status><message>WORDS</message>"))
 }
@@ -137,6 +141,12 @@ func TestRestReadsEveryEncodingAndEveryName(t *testing.T) {
 	rig.Has(t, s.asAlice(http.StatusOK, http.MethodGet, "/dataObject/shared/odd%2Fmetadata/metadata", ""), `"shared/odd/metadata"`)
 	s.upload("/shared/two%20words/x+y", "plain")
 	s.Holds("/shared/two words/x+y", "plain")
+	s.upload("/shared/p%20q", "space")
+	s.upload("/shared/p+q", "plus")
+	s.Holds("/shared/p q", "space")
+	s.Holds("/shared/p+q", "plus")
+	s.asAlice(http.StatusOK, http.MethodPost, "/fileContents/shared/coded", strings.Replace(formWith("dGV4\r\ndA=="), "\r\n\r\n", "\r\nContent-Transfer-Encoding: base64\r\n\r\n", 1), formHeader)
+	s.Holds("/shared/coded", "text")
 	s.upload("/shared/two+words/new", "mixed")
 	s.Gives(s.api+"/fileContents/shared/two+words/new?ticket="+s.Ticket("/shared/two words"), "mixed")
 }

@@ -62,14 +62,18 @@ func newPlan(q Query) (*plan, error) {
 		}
 		p.fields = append(p.fields, f)
 	}
+	var tests []test
 	for _, condition := range q.Where {
 		t, err := newTest(condition)
 		if err != nil {
 			return nil, err
 		}
-		if p.addTest(t); q.FullPaths && t.isPath() {
+		if tests = append(tests, t); q.FullPaths && t.isPath() {
 			p.notePaths(condition, t)
 		}
+	}
+	for _, t := range pairAVUs(pairAVUs(tests, "META_DATA_ATTR_"), "META_COLL_ATTR_") {
+		p.addTest(t)
 	}
 	for _, ordering := range q.Order {
 		if err := p.addOrdering(ordering); err != nil {
@@ -149,7 +153,35 @@ func (p *plan) notePaths(condition Condition, t test) {
 }
 
 func namesAttribute(t test) bool {
-	return (t.name == "META_DATA_ATTR_NAME" || t.name == "META_COLL_ATTR_NAME") && len(t.patterns) == 1 && t.patterns[0].Whole
+	return t.fixes("META_DATA_ATTR_NAME") || t.fixes("META_COLL_ATTR_NAME")
+}
+
+// fixes reports whether a test leaves a column only one value.
+func (t test) fixes(column string) bool {
+	return t.name == column && len(t.patterns) == 1 && t.patterns[0].Whole
+}
+
+// pairAVUs puts the nth value after the nth name, if a query gives as many of each outright.
+func pairAVUs(tests []test, prefix string) (paired []test) {
+	var names, values []test
+	for _, t := range tests {
+		if t.fixes(prefix + "NAME") {
+			names = append(names, t)
+		} else if t.fixes(prefix + "VALUE") {
+			values = append(values, t)
+		}
+	}
+	if len(names) != len(values) {
+		return tests
+	}
+	for _, t := range tests {
+		if t.fixes(prefix + "NAME") {
+			paired, values = append(paired, t, values[0]), values[1:]
+		} else if !t.fixes(prefix + "VALUE") {
+			paired = append(paired, t)
+		}
+	}
+	return paired
 }
 
 func (p *plan) addOrdering(ordering Ordering) error {

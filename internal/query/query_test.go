@@ -122,9 +122,11 @@ func TestOperators(t *testing.T) {
 		"DATA_MODIFY_TIME > '2001-01-01' and DATA_SIZE=0": "0",
 		"DATA_CREATE_TIME < '2001-01-01 12:00:00'":        "",
 
-		"META_DATA_ATTR_NAME = 'depth' and META_DATA_ATTR_VALUE = 'Bea'":                                                                "",
-		"META_DATA_ATTR_NAME = 'depth' and META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE = 'Bea'":                               "9 | 10",
-		"META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE = 'Ada' and META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE='Bea'": "9",
+		"META_DATA_ATTR_VALUE = '9' and META_DATA_ATTR_NAME = 'depth' and META_DATA_ATTR_VALUE = 'Bea' and META_DATA_ATTR_NAME = 'ship'": "9",
+		"META_DATA_ATTR_NAME = 'depth' and META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE = '9' and META_DATA_ATTR_VALUE = 'Bea'": "9",
+		"META_DATA_ATTR_NAME = 'depth' and META_DATA_ATTR_VALUE = 'Bea'":                                                                 "",
+		"META_DATA_ATTR_NAME = 'depth' and META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE = 'Bea'":                                "9 | 10",
+		"META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE = 'Ada' and META_DATA_ATTR_NAME = 'ship' and META_DATA_ATTR_VALUE='Bea'":  "9",
 	} {
 		expect(t, v.Admin, map[string]string{"select DATA_SIZE where " + condition: want})
 	}

@@ -3,9 +3,11 @@ package rest
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"ticketfs/ticketauth"
+	"ticketfs/vault"
 )
 
 type permissionListing struct {
@@ -56,6 +58,12 @@ func (r *request) grant() (noContent, error) {
 func (r *request) revoke() (noContent, error) { return noContent{}, r.setRight(ticketauth.None) }
 
 func (r *request) setRight(right ticketauth.Right) error {
+	// A mistyped one would leave access behind, or change it to the default.
+	for name := range r.URL.Query() {
+		if !slices.Contains([]string{"permission", "recursive", "ticket", "contentType"}, name) {
+			return vault.Invalid.Errorf("there is no parameter %.40q: use permission and recursive", name)
+		}
+	}
 	recursive, flagErr := r.flag("recursive")
 	at, err := r.Path(r.Names)
 	if err = cmp.Or(flagErr, err); err != nil {

@@ -142,7 +142,13 @@ func (s *scalar) UnmarshalXML(decoder *xml.Decoder, start xml.StartElement) erro
 	if *s != "" {
 		return fmt.Errorf("the element %q is given twice", start.Name.Local)
 	}
-	return decoder.DecodeElement((*string)(s), &start)
+	var element struct {
+		strict
+		Text string `xml:",chardata"`
+	}
+	err := decoder.DecodeElement(&element, &start)
+	*s = scalar(element.Text)
+	return err
 }
 
 // UnmarshalJSON implements json.Unmarshaler.

@@ -23,7 +23,11 @@ func (r *request) readPath(escaped string) ([]string, error) {
 	if isFormEncoded := len(likely) > 1 && !strings.Contains(escaped, "/"); isFormEncoded {
 		likely, other = other, likely
 	}
-	for depth := len(likely); depth > len(likely)-maxProbes && !slices.Equal(likely[:depth], other[:depth]); depth-- {
+	depth := len(likely)
+	if r.route.uploads {
+		depth = max(0, depth-1) // A new a+b must not replace a b.
+	}
+	for ; depth > len(likely)-maxProbes && !slices.Equal(likely[:depth], other[:depth]); depth-- {
 		for _, names := range [][]string{likely, other} {
 			if _, err := r.Find(names[:depth]); err == nil {
 				return names, nil

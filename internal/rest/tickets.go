@@ -65,7 +65,7 @@ func (r *request) listTickets() (out ticketListing, err error) {
 type ticketOrder struct {
 	strict
 	Mode   scalar `json:"mode" xml:"mode"`
-	Path   string `json:"object_path" xml:"object_path"`
+	Path   scalar `json:"object_path" xml:"object_path"`
 	String scalar `json:"ticket_string" xml:"ticket_string"`
 }
 
@@ -77,10 +77,10 @@ func (issuedTicket) root() string { return "ticket" }
 
 // createTicket narrows the caller's own ticket, if they have one.
 func (r *request) createTicket(in ticketOrder) (issuedTicket, error) {
-	if !strings.HasPrefix(in.Path, "/") {
+	if !strings.HasPrefix(string(in.Path), "/") {
 		return issuedTicket{}, vault.Invalid.Errorf("object_path should be an item's full path, from /")
 	}
-	at, err := r.Path(segments(in.Path))
+	at, err := r.Path(segments(string(in.Path)))
 	var issued vault.Ticket
 	switch mode := ticketauth.Mode(in.Mode.word()); {
 	case err != nil:

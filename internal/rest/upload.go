@@ -1,6 +1,7 @@
 package rest
 
 import (
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -26,8 +27,8 @@ func (r *request) upload() (dataObject, error) {
 	if err != nil {
 		return dataObject{}, err
 	}
-	if at == "/" {
-		return dataObject{}, vault.IsCollection.Errorf("it is a collection: add the file's name to the URL")
+	if at == "/" || strings.HasSuffix(r.URL.Path, "/") {
+		return dataObject{}, vault.IsCollection.Errorf("the URL names a collection: add the file's name")
 	}
 	r.Body = io.NopCloser(io.MultiReader(r.Body, strings.NewReader("\r\n"), pastTheEnd{}))
 	form, err := r.MultipartReader()
@@ -93,7 +94,10 @@ func (f *formFile) nextFile() (io.Reader, error) {
 		if err != nil {
 			return nil, err
 		}
-		if part.FormName() == fileField {
+		switch isFile := part.FormName() == fileField; {
+		case isFile && strings.EqualFold(part.Header.Get("Content-Transfer-Encoding"), "base64"):
+			return base64.NewDecoder(base64.StdEncoding, part), nil // NextPart has dealt with quoted-printable.
+		case isFile:
 			return part, nil
 		}
 		if _, err := io.CopyN(io.Discard, part, maxFieldBytes+1); err == nil {

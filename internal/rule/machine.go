@@ -22,6 +22,8 @@ type machine struct {
 	ctx       context.Context
 	view      *vault.View
 	fullPaths bool
+	// A rehearsal passes over changes to the vault, and notes that it has.
+	rehearsing, skippedChange bool
 
 	variables      map[string]value
 	stdout, stderr strings.Builder
@@ -30,7 +32,7 @@ type machine struct {
 
 func (m *machine) run(p *program, overrides []Parameter) (Result, error) {
 	for _, input := range overrides {
-		name := "*" + strings.TrimPrefix(strings.TrimSpace(input.Name), "*")
+		name := input.variable()
 		if !isWhole(variableName, name) {
 			return Result{}, vault.Invalid.Errorf("%.60q cannot be an input's name", input.Name)
 		}

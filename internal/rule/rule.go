@@ -3,7 +3,9 @@ package rule
 
 import (
 	"context"
+	"errors"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,6 +35,8 @@ const (
 
 // Parameter is a variable, whose name starts with a star, and its value.
 type Parameter struct{ Name, Value string }
+
+func (p Parameter) variable() string { return "*" + strings.TrimPrefix(strings.TrimSpace(p.Name), "*") }
 
 // Result is what a rule leaves.
 type Result struct {
@@ -64,9 +68,13 @@ var errTime = vault.Invalid.Errorf("the rule ran for more than %v", maxTime)
 var turns = make(chan struct{}, maxAtOnce)
 
 // Run runs a rule with the view's rights. It reads all of the rule before it runs any. A rule that is
-// malformed, or passes a limit, is Invalid. What a rule changed before it failed stays changed.
+// malformed, or passes a limit, is Invalid. One that changes the vault is rehearsed first, so that a
+// runaway changes nothing. After any other failure, its earlier changes stay.
 func Run(ctx context.Context, view *vault.View, request Request) (Result, error) {
 	p, err := parse(request)
+	if err == nil {
+		err = checkOverrides(p, request)
+	}
 	if err != nil {
 		return Result{}, err
 	}
@@ -78,8 +86,32 @@ func Run(ctx context.Context, view *vault.View, request Request) (Result, error)
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, errTime)
 	defer cancel()
-	m := &machine{ctx: ctx, view: view, fullPaths: request.FullPaths, variables: map[string]value{}}
+	m := &machine{ctx: ctx, view: view, fullPaths: request.FullPaths, variables: map[string]value{}, rehearsing: true}
+	result, err := m.run(p, request.Inputs)
+	// Any other failure may come of a change that was passed over.
+	if !m.skippedChange || slices.ContainsFunc([]error{errSteps, errMemory, errString, errTime}, func(limit error) bool { return errors.Is(err, limit) }) {
+		return result, err
+	}
+	m = &machine{ctx: ctx, view: view, fullPaths: request.FullPaths, variables: map[string]value{}}
 	return m.run(p, request.Inputs)
+}
+
+var anyVariable = regexp.MustCompile(`\*\w+`)
+
+// checkOverrides refuses one that the rule never mentions while a default is in use, since that is what
+// a mistyped name looks like.
+func checkOverrides(p *program, request Request) error {
+	mentioned, overridden := anyVariable.FindAllString(request.Text, -1), map[string]bool{}
+	for _, input := range request.Inputs {
+		overridden[input.variable()] = true
+	}
+	inUse := slices.IndexFunc(p.inputs, func(input assignment) bool { return !overridden[string(input.to)] })
+	for name := range overridden {
+		if inUse >= 0 && !slices.Contains(mentioned, name) {
+			return vault.Invalid.Errorf("the rule has no input %.60q, and would run with the default of %s", name, p.inputs[inUse].to)
+		}
+	}
+	return nil
 }
 
 // classicStart matches the name and the bar that open a classic rule, after any comments.

@@ -315,3 +315,11 @@ func FuzzRule(f *testing.F) {
 		}
 	})
 }
+
+func TestAMistypedInputDoesNotLeaveTheDefaultInUse(t *testing.T) {
+	t.Parallel()
+	got := outcome(t, testvault.New(t, "test1").Admin, Request{Text: compareChecksums, Inputs: []Parameter{{Name: "*dataobject", Value: "/x"}}})
+	if want := `invalid: the rule has no input "*dataobject", and would run with the default of *dataObject`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

@@ -25,9 +25,9 @@ var services = map[string]service{
 	"msiExecGenQuery":  {1, 1, stepsPerAccess, runQuery},
 	"msiGetValByKey":   {2, 1, 0, getValue},
 	"msiDataObjChksum": {2, 1, stepsPerAccess, onTexts(checksum)},
-	"msiCollCreate":    {2, 1, stepsPerAccess, onTexts(makeCollection)},
-	"msiDataObjRename": {3, 1, stepsPerAccess, onTexts(rename)},
-	"msiDataObjUnlink": {1, 1, stepsPerAccess, onTexts(unlink)},
+	"msiCollCreate":    {2, 1, stepsPerAccess, changing(makeCollection)},
+	"msiDataObjRename": {3, 1, stepsPerAccess, changing(rename)},
+	"msiDataObjUnlink": {1, 1, stepsPerAccess, changing(unlink)},
 }
 
 // onTexts is for a service that takes any value as its text.
@@ -41,6 +41,17 @@ func onTexts(run func(*machine, []string) ([]value, error)) func(*machine, []val
 		}
 		return run(m, texts)
 	}
+}
+
+// changing is onTexts for a service that changes the vault, which a rehearsal does not.
+func changing(run func(*machine, []string) ([]value, error)) func(*machine, []value) ([]value, error) {
+	return onTexts(func(m *machine, in []string) ([]value, error) {
+		if m.rehearsing {
+			m.skippedChange = true
+			return succeeded(nil)
+		}
+		return run(m, in)
+	})
 }
 
 func toInteger(_ *machine, in []string) ([]value, error) {
