@@ -66,12 +66,40 @@ func TestBadInputGetsOneLineAndChangesNothing(t *testing.T) {
 		{"group add alice", 1, "already a user"},
 		{"rm /data", 1, "--recursive"},
 		{"rm /data/file/.. --recursive", 2, "name the collection itself"},
+		{"rm /data/file/", 1, "leave out the last slash"},
+		{"mv /data/file/ /moved", 1, "leave out the last slash"},
+		{"put " + v.Dir + "/meta /copy", 2, "the vault's own folder"},
+		{"get /data " + v.Dir + "/objects", 2, "the vault's own folder"},
 		{"mv /data/file /missing/", 4, "no such collection"},
 		{"mv /data /data/inside", 2, "into itself"},
 	} {
 		v.Fails(bad.code, bad.words, strings.Fields(bad.line)...)
 	}
 	rig.Same(t, "the vault and the folders", v.Sh(state), before)
+}
+
+func TestWhatOpensMoreThanWasMeantIsPointedOut(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	ticket := v.Ticket("/", "--allow-user", "admin", "--allow-host", "localhost")
+	rig.Has(t, v.Run("ticket", "set", ticket, "--remove-user", "admin", "--remove-host", "localhost").Stderr, "whoever has it may use it", "from any")
+	for _, variable := range []string{"TICKETFS_TICKET", "TICKETFS_TOKEN"} {
+		list, mount := v.Command("ls"), v.Command("mount", v.Folder(), "--allow-other")
+		list.Env, mount.Env = append(list.Env, variable+"="), append(mount.Env, variable+"=")
+		rig.Has(t, rig.Run(t, list).Stderr, variable+" is empty, so it is not used")
+		rig.ExpectFailure(t, rig.Run(t, mount), 2, variable+" is empty")
+	}
+}
+
+func TestACopyTakesInNeitherTheVaultNorItself(t *testing.T) {
+	t.Parallel()
+	home := rig.TempDir(t)
+	v := rig.VaultAt(t, home+"/vault")
+	v.Sh(`ticketfs init; mkdir "$1/mount"; echo text >"$1/file"; ticketfs mount "$1/mount"`, home)
+	rig.Has(t, v.Run("put", home, "/copy").Stderr, "the vault's own folder", "the copy itself")
+	rig.Same(t, "what was put", v.Sh(`cd "$1/mount/copy"; ls . mount`, home), ".:\nfile\nmount\n\nmount:\nlocal")
+	rig.Has(t, v.Run("get", "/copy", home+"/mount/copy/inside").Stderr, "the copy itself")
+	rig.Same(t, "what was got", v.OK("ls", "/copy/inside"), "file\nmount/")
 }
 
 func TestFlagsCountWhereverTheyStand(t *testing.T) {

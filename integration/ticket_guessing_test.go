@@ -42,6 +42,11 @@ func guessUntilTurnedAway(t *testing.T, guess []string) {
 		})
 	}
 	guessers.Wait()
+	// An admin's unknown tickets are no guesses. Were these slowed, most would be turned away.
+	for range 12 {
+		guessers.Go(func() { rig.Has(t, v.Run("ticket", "rm", "NoSuchTicket").Stderr, "unknown ticket") })
+	}
+	guessers.Wait()
 	rig.Same(t, "a guesser was turned away", turnedAway.Load(), true)
 	rig.Must(t, rig.Reads(dir+"/file", "text")())
 	rig.Same(t, "from another address", v.OK("ls", "--vault", link), "file")

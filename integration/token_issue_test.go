@@ -123,9 +123,10 @@ func TestALongLifeIsCutAndWrongOptionsAreRefused(t *testing.T) {
 	c.Fails(2, "in the future", "token", "issue", "--expires", "2001-01-01")
 	for options, words := range map[string]string{
 		`{"expiry_time_secs": 0}`: "in the future", `{"expiry_time_secs": "90"}`: "expiry_time_secs has", `{"expiry": 90}`: `unknown field "expiry"`,
-		`{`: "JSON object", `{} {}`: "has more",
+		`{`: "JSON object", `{} {}`: "has more", `{"client_ticket": ""}`: "is empty",
 	} {
 		c.request("POST", "/api/tokens", bob, options).expect(t, http.StatusBadRequest, words)
 	}
+	c.request("POST", "/api/tokens?expiry_time_secs=60", bob, "").expect(t, http.StatusBadRequest, "not in the URL")
 	c.request("GET", "/api/tokens", bob, "").expect(t, http.StatusMethodNotAllowed, "only POST")
 }

@@ -22,11 +22,13 @@ func TestALoginIsSavedPrivatelyForItsServerAlone(t *testing.T) {
 	dir := c.Mount(c.url)
 	rig.Must(t, rig.Reads(dir+"/a/home/alice/mine", "alice#a")())
 	c.OK("ls", "--vault", c.url, "--ticket", c.Ticket("/b", "--allow-user", "alice#a"))
+	c.OK("ls", "/a/home/alice", "--vault", c.url, "--user", "alice#a")
 	c.Fails(2, "a password is needed", "ls", "--vault", c.url, "--user", "alice#b")
 	c.Fails(3, "only a caller who gave their password", "token", "issue", "--vault", c.url)
 
 	// The same vault at another address would take the token, were it sent there.
 	c.Fails(4, "no such file", "ls", "/a/home/alice", "--vault", strings.Replace(c.url, "127.0.0.1", "localhost", 1))
+	rig.Has(t, c.Run("logout").Stderr, "No login is saved", "There is one for "+c.url)
 	c.OK("status")
 
 	c.OK("logout", "--vault", c.url)
@@ -53,6 +55,7 @@ func TestATokenOpensEveryWayInAndShowsNowhere(t *testing.T) {
 	c.request("PUT", "/dav/a/home/bob/new", bearer, "sent").expect(t, http.StatusCreated, "")
 	rig.Eventually(t, rig.Reads(dir+"/a/home/bob/new", "sent"))
 	c.request("GET", "/dav/a/home/bob/", bearer, "", "Accept", "text/html").expect(t, http.StatusOK, "Logged in as bob#a")
+	c.request("GET", "/dav/a/home/bob/new", basicLogin("bob#a", token+"\r\n"), "").expect(t, http.StatusOK, "sent")
 	const rest = "/irods-rest/rest"
 	c.request("GET", rest+"/fileContents/a/home/bob/new", bearer, "").expect(t, http.StatusOK, "sent")
 	c.request("GET", rest+"/user/bob,a", bearer, "").expect(t, http.StatusOK, "<zone>a</zone>")
@@ -85,6 +88,16 @@ func TestANewLoginEndsTheLastOfAnyUserOrScope(t *testing.T) {
 	rig.Output(t, c.over("TICKETFS_PASSWORD=alice#campus", "login", "--user", "alice#a"))
 	c.OK("logout", "--vault", c.url)
 	rig.Same(t, "the tokens", c.OK("token", "ls"), "")
+}
+
+func TestALogoutThatCannotRevokeFailsAndNamesTheToken(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	server := v.Serve()
+	v.Sh(`echo secret | ticketfs user add alice --password-stdin; TICKETFS_PASSWORD=secret ticketfs login --user alice --vault "$1"`, server.Addresses[0])
+	server.Stop()
+	v.Fails(1, "`ticketfs token revoke 1`", "logout", "--vault", server.Addresses[0])
+	v.OK("token", "revoke", "1")
 }
 
 func TestASavedLoginThatDoesNotHoldStandsInNobodysWay(t *testing.T) {

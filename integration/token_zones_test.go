@@ -72,6 +72,10 @@ func TestZonesAndMembersAreCheckedAsTheyAreAdded(t *testing.T) {
 	c.Fails(4, `no user "carol#campus"`, "user", "add", "carol#a", "--sso")
 	c.Fails(2, "no SSO zone", "user", "add", "bob#apart", "--sso")
 	c.Fails(2, "built in", "group", "rm", "public#a")
+	c.Fails(2, "from the group public#a", "user", "revoke", "bob#a", "issue:local")
+	c.OK("user", "disable", "alice#campus")
+	c.Fails(2, "alice#campus is disabled", "user", "enable", "alice#a")
+	c.OK("user", "enable", "alice#campus")
 
 	// A new user of the old name is somebody else.
 	ticket := c.Ticket("/a/home/alice", "--as", "alice#a")

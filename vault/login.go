@@ -55,17 +55,17 @@ func (v *Vault) Login(caller Caller) (*View, error) {
 	if caller.Via == ViaMount {
 		login.verb = "mount"
 	}
+	if caller.Client == "" {
+		caller.Client = rand.Text()
+	}
 	err := view.identify(caller)
-	if err == nil && caller.Ticket != "" {
+	if err == nil && caller.Ticket != "" && !view.resumes(caller) {
 		err = view.guess(func() error { return view.present(caller.Ticket) })
 	}
 	if err != nil {
 		return nil, view.refuse(login, err)
 	}
-	if caller.Client == "" {
-		caller.Client = rand.Text()
-	}
-	view.client, view.sent = fmt.Sprintf("%d/%d/%x", view.ticket, view.user, sha256.Sum256([]byte(caller.Client))), &sentFiles{}
+	view.client, view.sent = view.clientName(caller), &sentFiles{}
 	err = view.read(login, func(c *call) error {
 		if c.ticket != nil && c.ticket.Terms.Mode == ticketauth.DropTicket {
 			view.box = view.boxID()
@@ -79,6 +79,22 @@ func (v *Vault) Login(caller Caller) (*View, error) {
 		return nil, err
 	}
 	return view, nil
+}
+
+func (v *View) clientName(caller Caller) string {
+	return fmt.Sprintf("%d/%d/%x", v.ticket, v.user, sha256.Sum256([]byte(caller.Client)))
+}
+
+// resumes takes the ticket of a client that proves to have had it before. That is no guess, so others'
+// wrong ones cannot keep a mount from coming back after a restart.
+func (v *View) resumes(caller Caller) bool {
+	if len(caller.Resume) > 0 && v.present(caller.Ticket) == nil {
+		if v.client = v.clientName(caller); hmac.Equal(caller.Resume, v.LoginProof()) {
+			return true
+		}
+	}
+	v.ticket = 0
+	return false
 }
 
 func (v *Vault) anonymousView(caller Caller) *View {
@@ -172,6 +188,23 @@ func (v *View) guess(attempt func() error) error {
 	})
 	if throttled != nil {
 		return Throttled.wrap(throttled)
+	}
+	return err
+}
+
+// guessAt is guess for a read that looks a secret up. An admin has nothing to gain by guessing, and
+// must be able to revoke while their address is being slowed.
+func (v *View) guessAt(what act, body func(*call) error) error {
+	var isAdmin bool
+	if err := v.read(what, func(c *call) error { isAdmin = c.isAdmin(); return nil }); err != nil {
+		return err
+	}
+	if isAdmin {
+		return v.read(what, body)
+	}
+	err := v.guess(func() error { return v.read(what, body) })
+	if errors.Is(err, Throttled) {
+		return v.refuse(what, err)
 	}
 	return err
 }

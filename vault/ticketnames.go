@@ -13,27 +13,29 @@ import (
 // findTicket resolves a string or an id. "id:" in front, or "string:", settles which is meant.
 // A ticket that the caller has no business with is as unknown as one that does not exist.
 func (v *View) findTicket(what act, reference string) (id meta.TicketID, err error) {
-	err = v.guess(func() error {
-		return v.read(what, func(c *call) error {
-			var byString, byID *meta.Ticket
-			if !strings.HasPrefix(reference, "id:") {
-				byString = c.concerning(c.TicketWithString(strings.TrimPrefix(reference, "string:")))
-			}
-			if number, err := strconv.ParseUint(strings.TrimPrefix(reference, "id:"), 10, 64); err == nil {
-				byID = c.concerning(c.Ticket(meta.TicketID(number)))
-			}
-			switch {
-			case byString == nil && byID == nil:
-				return ruleError(ticketauth.Unknown)
-			case byString == nil || (byID != nil && c.endOf(byString) != nil):
-				id = byID.ID
-			case byID == nil || byID.ID == byString.ID || c.endOf(byID) != nil:
-				id = byString.ID
-			default:
-				return Invalid.Errorf("that is one ticket's string and another's id: put string: or id: in front")
-			}
-			return nil
-		})
+	lookUp := v.guessAt
+	if strings.HasPrefix(reference, "id:") {
+		lookUp = v.read // An id is no secret.
+	}
+	err = lookUp(what, func(c *call) error {
+		var byString, byID *meta.Ticket
+		if !strings.HasPrefix(reference, "id:") {
+			byString = c.concerning(c.TicketWithString(strings.TrimPrefix(reference, "string:")))
+		}
+		if number, err := strconv.ParseUint(strings.TrimPrefix(reference, "id:"), 10, 64); err == nil {
+			byID = c.concerning(c.Ticket(meta.TicketID(number)))
+		}
+		switch {
+		case byString == nil && byID == nil:
+			return ruleError(ticketauth.Unknown)
+		case byString == nil || (byID != nil && c.endOf(byString) != nil):
+			id = byID.ID
+		case byID == nil || byID.ID == byString.ID || c.endOf(byID) != nil:
+			id = byString.ID
+		default:
+			return Invalid.Errorf("that is one ticket's string and another's id: put string: or id: in front")
+		}
+		return nil
 	})
 	return id, err
 }

@@ -25,11 +25,9 @@ type NewToken struct {
 func (v *View) IssueToken(spec NewToken) (text string, token Token, err error) {
 	what := act{verb: "token issue"}
 	// A wrong client token is a guess, and must wait its turn outside any change.
-	err = v.guess(func() error {
-		return v.read(what, func(c *call) error {
-			_, err := c.newClaims(spec)
-			return err
-		})
+	err = v.guessAt(what, func(c *call) error {
+		_, err := c.newClaims(spec)
+		return err
 	})
 	if err != nil {
 		return "", Token{}, err
@@ -114,6 +112,11 @@ func (v *View) SetGrant(name, grant string, granted bool) error {
 		}
 		if account.ID == anonymousUser {
 			return Invalid.Errorf("anonymous cannot issue tokens")
+		}
+		for _, id := range account.Groups {
+			if group := c.Account(id); !granted && !slices.Contains(account.Grants, scope) && group != nil && slices.Contains(group.Grants, scope) {
+				return Invalid.Errorf("%s has that grant from the group %s: take it from the group", c.nameOf(account), c.nameOf(group))
+			}
 		}
 		grants := slices.DeleteFunc(slices.Clone(account.Grants), func(s ticketauth.Scope) bool { return s == scope })
 		if granted {

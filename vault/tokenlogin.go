@@ -3,6 +3,7 @@ package vault
 import (
 	"crypto/sha256"
 	"strconv"
+	"strings"
 	"time"
 
 	"ticketfs/meta"
@@ -25,6 +26,7 @@ func parseTokenID(text string) meta.TokenID {
 
 // verifyToken returns the record of a token that is rightly signed, in force and not ended.
 func verifyToken(tx *meta.Tx, text string, now time.Time) (*meta.Token, error) {
+	text = strings.TrimSpace(text) // One that was read from a file may have its line's end.
 	keysOf := func(name string) ticketauth.Keys {
 		if zone, err := findZone(tx, name); err == nil {
 			return zone.Keys

@@ -37,11 +37,9 @@ func (c *call) endTokensOf(user *meta.Account) {
 // onToken runs body on the token that is given whole, or on one of the caller's that is given by its id.
 func (v *View) onToken(run runner, verb, name string, body func(*call, *meta.Token)) error {
 	what := act{verb: verb}
-	err := v.guess(func() error {
-		return v.read(what, func(c *call) error {
-			_, err := c.findToken(name)
-			return err
-		})
+	err := v.guessAt(what, func(c *call) error {
+		_, err := c.findToken(name)
+		return err
 	})
 	if err != nil {
 		return err

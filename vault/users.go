@@ -154,6 +154,10 @@ func (v *View) SetUserEnabled(name string, enabled bool) error {
 		if account.Disabled = !enabled; account.Disabled {
 			c.endTokensOf(account)
 			c.endTemporaryPasswordsOf(account)
+		} else if person := personOf(c.Tx, account); person.Deleted {
+			return Invalid.Errorf("the member's user in the SSO zone has been removed: remove the member too, and add it again")
+		} else if person.Disabled {
+			return Invalid.Errorf("%s is disabled, and with them each membership: enable them first", c.nameOf(person))
 		}
 		return nil
 	})

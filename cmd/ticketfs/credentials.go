@@ -70,9 +70,9 @@ func (t target) savedToken() (string, error) {
 	if saved == nil {
 		return "", err
 	}
-	// A named user is asked for a password, unless single sign-on covers them. A ticket may need no login at all.
+	// A named user is asked for a password, unless the token holds for them. A ticket may need no login at all.
 	name, _, _ := strings.Cut(t.Login.User, "#")
-	covered := name == "" || (name == saved.Claims.User && saved.Claims.Bounds.IsSSO())
+	covered := name == "" || name == saved.Claims.User
 	dispensable := name != "" || len(t.Login.Ticket) > 0
 	if !covered || (dispensable && t.refuses(saved.Token)) {
 		return "", nil

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"os"
 
@@ -118,6 +117,9 @@ func logOut(in *invocation) error {
 	saved, unreadable := logins.Find(server)
 	if saved == nil && unreadable == nil {
 		say("No login is saved for %s.", server)
+		for _, other := range logins.Servers() {
+			say("There is one for %s.", other)
+		}
 		return in.done(nil, facts{"server": server})
 	}
 	var failure error
@@ -127,8 +129,11 @@ func logOut(in *invocation) error {
 	if err := logins.Forget(server); err != nil {
 		return err
 	}
-	if cause := cmp.Or(unreadable, failure); cause != nil {
-		warn("the login is removed here, but its token stays valid until it expires or `ticketfs token revoke` ends it: %v", cause)
+	if failure != nil {
+		return vault.Failed.Errorf("the login is removed here, but its token stays valid until it expires or `ticketfs token revoke %s` ends it: %v", saved.Claims.ID, failure)
+	}
+	if unreadable != nil {
+		warn("the login was damaged, so its token stays valid until it expires or `ticketfs token revoke` ends it")
 	}
 	return in.done(nil, facts{"server": server})
 }

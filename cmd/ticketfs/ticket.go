@@ -95,6 +95,12 @@ func (in *invocation) summarise(t *wire.Ticket) {
 	if t.Mode == string(ticketauth.ReadTicket) && (in.IsSet("max-files") || in.IsSet("max-bytes")) {
 		warn("--max-files and --max-bytes limit what is stored, and a read ticket stores nothing")
 	}
+	if (in.IsSet("remove-user") || in.IsSet("remove-group")) && len(t.Users)+len(t.Groups) == 0 {
+		warn("it lists no user or group now, so whoever has it may use it: `ticketfs ticket rm` shuts them out")
+	}
+	if in.IsSet("remove-host") && len(t.Hosts) == 0 {
+		warn("it lists no host now, so it works from any")
+	}
 	if t.Obstacle != "" {
 		warn("it does not work as it stands: %s", t.Obstacle)
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -44,7 +45,7 @@ func transferCommand(move mover, c command) *cli.Command {
 		if in.Int("jobs") < 1 || in.Int("jobs") > maxJobs {
 			return vault.Invalid.Errorf("--jobs must be from 1 to %d", maxJobs)
 		}
-		summary, err := withProgress(move, client, in.arg(0), in.arg(1), in.Int("jobs"))
+		summary, err := in.copy(move, client, in.arg(0), in.arg(1), in.Int("jobs"))
 		if err != nil {
 			return err
 		}
@@ -57,10 +58,18 @@ func transferCommand(move mover, c command) *cli.Command {
 	return c.build()
 }
 
-func withProgress(move mover, client *remote.Client, from, to string, jobs int) (transfer.Summary, error) {
+func (in *invocation) copy(move mover, client *remote.Client, from, to string, jobs int) (transfer.Summary, error) {
 	var bar progress
 	defer bar.end()
-	return move(client, from, to, transfer.Options{Jobs: jobs, Begin: bar.begin, Warn: func(text string) { warn("%s", text) }})
+	options := transfer.Options{Jobs: jobs, Begin: bar.begin, Warn: func(text string) { warn("%s", text) }}
+	if t, err := in.place(); err == nil && t.dir != "" {
+		local, err := filepath.Abs(choose(in.Command.Name == "get", to, from))
+		if err == nil && within(withoutSymlinks(local), withoutSymlinks(t.dir)) {
+			return transfer.Summary{}, vault.Invalid.Errorf("%q is in the vault's own folder, which only `ticketfs backup` copies safely", local)
+		}
+		options.VaultFolder, _ = os.Stat(t.dir) // What cannot be seen cannot be copied either.
+	}
+	return move(client, from, to, options)
 }
 
 func sayCopied(summary transfer.Summary) {

@@ -71,7 +71,7 @@ func (d *daemon) openSite(config siteConfig) *site {
 		})
 	}
 	if config.sockets != nil {
-		serve(func() error { return s.http.Serve(config.sockets) })
+		serve(func() error { return s.http.Serve(limitListener(config.sockets, maxConnections)) })
 	}
 	if network, isTCP := config.network.(*net.TCPListener); isTCP {
 		listener := limitListener(network, maxConnections)

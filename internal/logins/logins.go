@@ -50,6 +50,22 @@ func Find(server string) (*Login, error) {
 	return &login, nil
 }
 
+// Servers lists those that have a login which can be read.
+func Servers() (servers []string) {
+	path, err := pathFor("")
+	if err != nil {
+		return nil
+	}
+	entries, _ := os.ReadDir(filepath.Dir(path))
+	for _, entry := range entries {
+		var login Login
+		if text, err := os.ReadFile(filepath.Join(filepath.Dir(path), entry.Name())); err == nil && json.Unmarshal(text, &login) == nil {
+			servers = append(servers, login.Server)
+		}
+	}
+	return servers
+}
+
 // Save replaces the server's login, wholly or not at all.
 func (l Login) Save() error {
 	path, err := pathFor(l.Server)

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -27,7 +28,7 @@ type contextKey struct{}
 // Identify is an http.Server's ConnContext.
 func Identify(ctx context.Context, conn net.Conn) context.Context {
 	var p Peer
-	if socket, isUnix := conn.(*net.UnixConn); isUnix {
+	if socket, isUnix := conn.(syscall.Conn); isUnix && conn.LocalAddr().Network() == "unix" {
 		if credentials, err := Credentials(socket); err == nil {
 			p = Peer{Local: true, UID: credentials.Uid}
 		}
@@ -38,7 +39,7 @@ func Identify(ctx context.Context, conn net.Conn) context.Context {
 }
 
 // Credentials returns the process at the other end of a Unix socket.
-func Credentials(socket *net.UnixConn) (credentials *unix.Ucred, err error) {
+func Credentials(socket syscall.Conn) (credentials *unix.Ucred, err error) {
 	raw, err := socket.SyscallConn()
 	if err != nil {
 		return nil, err

@@ -11,10 +11,11 @@ import (
 
 // Pauses between attempts grow from the first to the last.
 const (
-	firstPause = 10 * time.Millisecond
-	lastPause  = 500 * time.Millisecond
-	// refusedPause is long enough for a wrong password not to slow others at this address.
+	firstPause   = 10 * time.Millisecond
+	lastPause    = 500 * time.Millisecond
 	refusedPause = 3 * time.Second
+	// A password that has become wrong counts as a guess, and would slow all others at this address.
+	wrongPasswordPause = time.Minute
 )
 
 func (c *Client) login(ctx context.Context) (*wire.LoginResponse, error) {
@@ -66,6 +67,7 @@ func (c *Client) poll(ctx context.Context, session string, position uint64, wait
 func (c *Client) keepAlive(ctx context.Context) {
 	defer close(c.stopped)
 	var position uint64
+	var refusedFor time.Duration
 	for wait, pause := c.config.Timeout/6, firstPause; ctx.Err() == nil; {
 		var err error
 		if session := c.lease.currentSession(); session != "" {
@@ -79,11 +81,16 @@ func (c *Client) keepAlive(ctx context.Context) {
 		}
 		switch {
 		case err == nil || ctx.Err() != nil:
-			wait, pause = c.config.Timeout/6, firstPause
+			wait, pause, refusedFor = c.config.Timeout/6, firstPause, 0
 			continue
+		case errors.Is(err, vault.Throttled):
+			pause = lastPause // It says nothing of this client's access, and calls can wait for the lease.
 		case !errors.Is(err, vault.Unreachable):
 			c.lease.end(err)
-			pause = refusedPause
+			if pause = refusedPause; errors.Is(err, vault.Denied) && len(c.config.Login.Password) > 0 {
+				refusedFor = min(max(refusedPause, 2*refusedFor), wrongPasswordPause)
+				pause = refusedFor
+			}
 		case c.config.NoReconnect:
 			c.lease.end(vault.Unreachable.Errorf("the vault's daemon has stopped: run the command again"))
 			return

@@ -18,6 +18,7 @@ type getting struct {
 	copying
 	// root keeps the copy inside its folder, whatever symlinks the vault or the folder holds.
 	root *os.Root
+	top  fs.FileInfo
 	// visited holds the ids of collections, so that a loop in the server's answers cannot fill the disk.
 	visited sync.Map
 	// parts belongs to partsIn.
@@ -46,6 +47,9 @@ func Get(client *remote.Client, source, local string, options Options) (Summary,
 		return Summary{}, err
 	}
 	defer g.root.Close()
+	if g.top, err = g.root.Stat("."); err != nil {
+		return Summary{}, err
+	}
 	if item.IsDataObject() {
 		g.planDownload(name, item)
 	} else if err := g.walk(func(fork func(func() error) error) error { return g.plan(name, item, fork) }); err != nil {
@@ -72,6 +76,8 @@ func placeOfFile(local, storedName string) (folder, name string, err error) {
 func (g *getting) plan(path string, item vault.Attr, fork func(func() error) error) error {
 	local, _ := g.root.Lstat(path) // Whatever is wrong with the path shows when it is written.
 	switch {
+	case isMounted(g.top, item):
+		g.skip(path, theCopy)
 	case item.IsCollection():
 		return fork(func() error { return g.planCollection(path, item, local, fork) })
 	case item.IsDataObject() && local != nil && local.Mode().IsRegular() && local.Size() == item.Size && sameTime(local.ModTime(), item.Mtime):
@@ -81,7 +87,7 @@ func (g *getting) plan(path string, item vault.Attr, fork func(func() error) err
 	case item.IsSymlink():
 		g.planSymlink(path, item.Target)
 	default:
-		g.skip(path)
+		g.skip(path, ofOtherType)
 	}
 	return nil
 }

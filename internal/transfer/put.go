@@ -15,7 +15,11 @@ import (
 	"ticketfs/vault"
 )
 
-type putting struct{ copying }
+type putting struct {
+	copying
+	// top is the copy of a tree.
+	top vault.Attr
+}
 
 // Put copies a file or a tree into the vault. target names the copy, and its parents are made.
 // Only a file whose target is a collection, or ends in a slash, goes inside that.
@@ -24,7 +28,7 @@ func Put(client *remote.Client, local, target string, options Options) (Summary,
 	if err != nil {
 		return Summary{}, describeLocal(err)
 	}
-	p := &putting{copying{Options: options, client: client}}
+	p := &putting{copying: copying{Options: options, client: client}}
 	switch {
 	case info.IsDir():
 		err = p.planTree(local, target, info)
@@ -73,12 +77,13 @@ func (p *putting) planOneFile(local, target string, info fs.FileInfo) error {
 	return err
 }
 
-func (p *putting) planTree(local, target string, info fs.FileInfo) error {
-	top, err := p.makeCollections(target)
-	if err != nil {
+func (p *putting) planTree(local, target string, info fs.FileInfo) (err error) {
+	if p.top, err = p.makeCollections(target); err != nil {
 		return err
 	}
-	return p.walk(func(fork func(func() error) error) error { return p.planFolderContents(local, info, top, false, fork) })
+	return p.walk(func(fork func(func() error) error) error {
+		return p.planFolderContents(local, info, p.top, false, fork)
+	})
 }
 
 func (p *putting) planFolderContents(local string, info fs.FileInfo, collection vault.Attr, isNew bool, fork func(func() error) error) error {
@@ -109,6 +114,10 @@ func (p *putting) planFolderContents(local string, info fs.FileInfo, collection 
 // planEntry takes what is stored at the place, which has no id if there is nothing.
 func (p *putting) planEntry(local string, info fs.FileInfo, at vault.Place, stored vault.Attr, fork func(func() error) error) error {
 	switch {
+	case os.SameFile(info, p.VaultFolder):
+		p.skip(local, theVault)
+	case isMounted(info, p.top):
+		p.skip(local, theCopy)
 	case info.IsDir():
 		return fork(func() (err error) {
 			isNew := !stored.IsCollection()
@@ -126,7 +135,7 @@ func (p *putting) planEntry(local string, info fs.FileInfo, at vault.Place, stor
 	case info.Mode().Type() == fs.ModeSymlink:
 		return p.planSymlink(local, info, at, stored)
 	default:
-		p.skip(local)
+		p.skip(local, ofOtherType)
 	}
 	return nil
 }

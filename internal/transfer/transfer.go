@@ -8,12 +8,15 @@ package transfer
 import (
 	"context"
 	"fmt"
+	"io/fs"
 	"sync"
+	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"ticketfs/internal/remote"
+	"ticketfs/vault"
 )
 
 // Options say how a copy runs.
@@ -23,6 +26,8 @@ type Options struct {
 	// Begin is told the bytes to move, and returns the function to tell of progress. That is called from
 	// several goroutines, and with a negative count when a file has to start again.
 	Begin func(total int64) (advance func(bytes int64))
+	// VaultFolder is never put. It is nil if the vault is reached by an address.
+	VaultFolder fs.FileInfo
 	// Warn is told of what cannot be copied, such as a device.
 	Warn func(message string)
 }
@@ -32,7 +37,7 @@ type Summary struct {
 	Files       int64 `json:"files"`
 	Bytes       int64 `json:"bytes"`
 	Collections int64 `json:"collections"`
-	// Unchanged files were there already. Skipped ones are of a type that is not copied.
+	// Unchanged files were there already. Each skipped item has had its warning.
 	Unchanged int64 `json:"unchanged"`
 	Skipped   int64 `json:"skipped"`
 }
@@ -71,11 +76,25 @@ func (c *copying) planFolder(path string, setTime func() error) {
 	})
 }
 
-func (c *copying) skip(path string) {
+// The reasons to skip something.
+const (
+	ofOtherType = "not a file, a folder or a symlink"
+	theCopy     = "the copy itself, by way of a mount"
+	theVault    = "the vault's own folder, with all its tickets and keys"
+)
+
+func (c *copying) skip(path, reason string) {
 	c.note(func(s *Summary) {
 		s.Skipped++
-		c.Warn(fmt.Sprintf("skipped %q, which is not a file, a folder or a symlink", path))
+		c.Warn(fmt.Sprintf("skipped %q, which is %s", path, reason))
 	})
+}
+
+// isMounted reports whether a local folder is a collection, as a mount shows it. Its id could be any
+// disk's inode number, but not together with an atime that is kept to the nanosecond and never moves.
+func isMounted(local fs.FileInfo, collection vault.Attr) bool {
+	stat, known := local.Sys().(*syscall.Stat_t)
+	return known && stat.Ino == uint64(collection.ID) && stat.Atim.Nano() == collection.Atime.UnixNano()
 }
 
 func unchanged(s *Summary) { s.Unchanged++ }

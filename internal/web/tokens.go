@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -56,11 +57,11 @@ func sendKeys(r *httpview.Request, zone string) error {
 }
 
 type tokenRequest struct {
-	Seconds     *int64 `json:"expiry_time_secs"`
-	AllowSSO    bool   `json:"allow_sso"`
-	ClientToken string `json:"client_ticket"`
-	Client      string `json:"client_id"`
-	Instance    string `json:"client_instance_id"`
+	Seconds     *int64  `json:"expiry_time_secs"`
+	AllowSSO    bool    `json:"allow_sso"`
+	ClientToken *string `json:"client_ticket"`
+	Client      *string `json:"client_id"`
+	Instance    string  `json:"client_instance_id"`
 }
 
 type issuedToken struct {
@@ -101,6 +102,9 @@ func issueToken(r *httpview.Request) error {
 
 // readTokenRequest takes an empty body for the defaults. It refuses unknown options, which could be misspelt limits.
 func readTokenRequest(r *httpview.Request) (vault.NewToken, error) {
+	if r.URL.RawQuery != "" && !r.URL.Query().Has("ticket") {
+		return vault.NewToken{}, vault.Invalid.Errorf("the options go in the body, as a JSON object, and not in the URL")
+	}
 	asked := tokenRequest{AllowSSO: true}
 	body := json.NewDecoder(http.MaxBytesReader(r.W, r.Body, maxTokenRequest))
 	body.DisallowUnknownFields()
@@ -115,7 +119,9 @@ func readTokenRequest(r *httpview.Request) (vault.NewToken, error) {
 		return vault.NewToken{}, vault.Invalid.Errorf("the body should be a JSON object of options: %s", strings.TrimPrefix(err.Error(), "json: "))
 	case body.More():
 		return vault.NewToken{}, vault.Invalid.Errorf("the body should be one JSON object of options, and has more")
+	case (asked.ClientToken != nil && *asked.ClientToken == "") || (asked.Client != nil && *asked.Client == ""):
+		return vault.NewToken{}, vault.Invalid.Errorf("client_ticket or client_id is empty: leave it out for a token that is for no client")
 	}
-	options := ticketauth.TokenOptions{Seconds: asked.Seconds, NoSSO: !asked.AllowSSO, Client: asked.Client, Instance: asked.Instance}
-	return vault.NewToken{TokenOptions: options, ClientToken: asked.ClientToken}, nil
+	options := ticketauth.TokenOptions{Seconds: asked.Seconds, NoSSO: !asked.AllowSSO, Client: *cmp.Or(asked.Client, new("")), Instance: asked.Instance}
+	return vault.NewToken{TokenOptions: options, ClientToken: *cmp.Or(asked.ClientToken, new(""))}, nil
 }

@@ -30,6 +30,8 @@ type file struct {
 	// maybeNameless says that closing the file may be the end of it.
 	maybeNameless bool
 
+	reopening sync.Mutex
+
 	mu sync.Mutex
 	// proof is nil for a file opened from the cache.
 	proof []byte
@@ -99,13 +101,26 @@ func (t *Tree) Create(parent vault.ID, name string, spec vault.Spec) (vault.File
 func (f *file) withHandle(call func(*wire.Handle) error) error {
 	handle := f.handle()
 	err := call(handle)
-	if errors.Is(err, vault.Denied) && handle.Proof == nil && f.tree.client.Metered() && f.openOnServer() == nil {
-		f.tree.opens.mu.Lock()
-		f.keptUnder = f.tree.client.Logins()
-		f.tree.opens.mu.Unlock()
+	if errors.Is(err, vault.Denied) && handle.Proof == nil && f.tree.client.Metered() && f.reopen() == nil {
 		err = call(f.handle())
 	}
 	return lostIfAbsent(err)
+}
+
+// reopen spends one use, however many reads were refused together.
+func (f *file) reopen() error {
+	f.reopening.Lock()
+	defer f.reopening.Unlock()
+	if f.handle().Proof != nil {
+		return nil
+	}
+	if err := f.openOnServer(); err != nil {
+		return err
+	}
+	f.tree.opens.mu.Lock()
+	defer f.tree.opens.mu.Unlock()
+	f.keptUnder = f.tree.client.Logins()
+	return nil
 }
 
 // lostIfAbsent answers as a local vault does for an open file that has gone out of reach.
