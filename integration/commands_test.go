@@ -84,10 +84,10 @@ func TestWhatOpensMoreThanWasMeantIsPointedOut(t *testing.T) {
 	ticket := v.Ticket("/", "--allow-user", "admin", "--allow-host", "localhost")
 	rig.Has(t, v.Run("ticket", "set", ticket, "--remove-user", "admin", "--remove-host", "localhost").Stderr, "whoever has it may use it", "from any")
 	for _, variable := range []string{"TICKETFS_TICKET", "TICKETFS_TOKEN"} {
-		list, mount := v.Command("ls"), v.Command("mount", v.Folder(), "--allow-other")
-		list.Env, mount.Env = append(list.Env, variable+"="), append(mount.Env, variable+"=")
-		rig.Has(t, rig.Run(t, list).Stderr, variable+" is empty, so it is not used")
-		rig.ExpectFailure(t, rig.Run(t, mount), 2, variable+" is empty")
+		own, open := v.Command("mount", v.Folder()), v.Command("mount", v.Folder(), "--allow-other")
+		own.Env, open.Env = append(own.Env, variable+"="), append(open.Env, variable+"=")
+		rig.Has(t, rig.Run(t, own).Stderr, variable+" is empty, so it is not used")
+		rig.ExpectFailure(t, rig.Run(t, open), 2, variable+" is empty")
 	}
 }
 
@@ -100,6 +100,7 @@ func TestACopyTakesInNeitherTheVaultNorItself(t *testing.T) {
 	rig.Same(t, "what was put", v.Sh(`cd "$1/mount/copy"; ls . mount`, home), ".:\nfile\nmount\n\nmount:\nlocal")
 	rig.Has(t, v.Run("get", "/copy", home+"/mount/copy/inside").Stderr, "the copy itself")
 	rig.Same(t, "what was got", v.OK("ls", "/copy/inside"), "file\nmount/")
+	v.OK("unmount", home+"/mount")
 }
 
 func TestFlagsCountWhereverTheyStand(t *testing.T) {

@@ -68,27 +68,7 @@ func (in *invocation) target() (target, error) {
 	if err != nil {
 		return t, err
 	}
-	if err := in.credentials(t); err != nil {
-		return t, err
-	}
-	return t, in.noteEmptySecrets(t.Login)
-}
-
-// noteEmptySecrets is for a variable whose command failed, or whose CI secret is missing. Emptying one is
-// also how people drop it for a command, so it is refused only where others would get the caller's rights.
-func (in *invocation) noteEmptySecrets(login *wire.LoginRequest) error {
-	for variable, replaced := range map[string]bool{
-		"TICKETFS_TICKET": len(login.Ticket) > 0, "TICKETFS_TOKEN": len(login.Ticket) > 0 || login.User != "" || in.IsSet("token-file"),
-	} {
-		if value, set := os.LookupEnv(variable); !set || strings.TrimSpace(value) != "" || replaced || login.As != "" {
-			continue
-		}
-		if in.Bool("allow-other") {
-			return vault.Invalid.Errorf("%s is empty, and other OS users would get your own rights: fill it in, or unset it", variable)
-		}
-		warn("%s is empty, so it is not used", variable)
-	}
-	return nil
+	return t, in.credentials(t)
 }
 
 // place returns the target with its ticket, but with no login yet.

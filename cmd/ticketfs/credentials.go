@@ -107,3 +107,21 @@ func (in *invocation) secretFromFile(flag, what string) (string, error) {
 	}
 	return secret, nil
 }
+
+// noteEmptySecrets is for a variable whose command failed, or whose CI secret is missing. Emptying one is
+// also how people drop it for a command, so a mount is refused only if others would get the caller's rights.
+func (in *invocation) noteEmptySecrets(login *wire.LoginRequest) error {
+	if len(login.Ticket) > 0 || login.As != "" || in.IsSet("user") || in.IsSet("token-file") {
+		return nil
+	}
+	for _, variable := range []string{"TICKETFS_TICKET", "TICKETFS_TOKEN"} {
+		if value, set := os.LookupEnv(variable); !set || strings.TrimSpace(value) != "" {
+			continue
+		}
+		if in.Bool("allow-other") {
+			return vault.Invalid.Errorf("%s is empty, and other OS users would get your own rights: fill it in, or unset it", variable)
+		}
+		warn("%s is empty, so it is not used", variable)
+	}
+	return nil
+}

@@ -59,7 +59,7 @@ func mount(in *invocation) error {
 		return err
 	}
 	cache, err := in.cacheOptions()
-	if err = cmp.Or(err, in.logStyle().Check()); err != nil {
+	if err = cmp.Or(err, in.logStyle().Check(), in.noteEmptySecrets(t.Login)); err != nil {
 		return err
 	}
 	if dir, err = mountpoint.Prepare(dir, in.Bool("allow-non-empty")); err != nil {
