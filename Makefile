@@ -99,12 +99,14 @@ bench: build
 promise:
 	PROMISE=1 go test -count=1 -run TestPromised ./cmd/ticketfs ./internal/promises ./integration
 
+# On a new machine, building the linter is a large part of CI. GOGC and its flags below make that quicker.
+lint: export GOGC := 400
 lint: $(TOOLS)/golangci-lint
 	go vet -tags soak,cluster,dist ./...
 	$(TOOLS)/golangci-lint run
 
 $(TOOLS)/golangci-lint:
-	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
+	GOBIN=$(TOOLS) go install -gcflags='all=-l -dwarf=false' -gcflags=std= -ldflags='-s -w' $(GOLANGCI_LINT)
 
 $(TOOLS)/nfpm:
 	GOBIN=$(TOOLS) go install $(NFPM)

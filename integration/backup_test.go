@@ -60,6 +60,16 @@ func TestBackupOfALiveVaultIsOfOneInstant(t *testing.T) {
 	}
 }
 
+func TestAFileComesBackFromARestoredVaultIntoTheLiveOnesMount(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVault(t)
+	v.Put("/data/lost", "found")
+	v.Sh(`ticketfs backup backup; ticketfs rm /data/lost`)
+	mount := v.Mount()
+	restoredFrom(t, v.Scratch+"/backup").OK("get", "/data", mount+"/data")
+	rig.WantBytes(t, mount+"/data/lost", "found")
+}
+
 func TestRestoreKeepsHolesAsHoles(t *testing.T) {
 	t.Parallel()
 	v := rig.NewVault(t)

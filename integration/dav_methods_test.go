@@ -108,17 +108,22 @@ func TestALockFollowsItsItemAndEndsWithIt(t *testing.T) {
 	s.Want(423, "DELETE", link+"/other", "")
 	s.OK("rm", "/shared/other/b.txt")
 	s.Want(204, "DELETE", link+"/other", "")
+
+	s.Want(200, "LOCK", link+"/a.txt", exclusiveLock)
+	s.OK("mv", "/shared/a.txt", "/outside")
+	s.Want(204, "PUT", s.URL+"/dav/outside", "alice's", s.Owner("alice", "/outside"))
 }
 
 func TestACopyOverAFileKeepsItsTicketsAndBringsTheProperties(t *testing.T) {
 	s := rig.NewSite(t)
-	s.Sh(`ticketfs avu add /shared/a.txt from source; ticketfs avu add /shared/sub/b.txt from before`)
+	s.Sh(`ticketfs avu add /shared/a.txt from source; ticketfs avu add /shared/a.txt from both; ticketfs avu add /shared/sub/b.txt from both; ticketfs avu add /shared/sub/b.txt old one`)
 	_, oneFile := s.Share("/shared/sub/b.txt")
 	ticket, link := s.Share("/shared", "--mode", "write")
 	s.Want(204, "COPY", link+"/a.txt", "", "Destination: "+link+"/sub/b.txt")
 	s.Gives(oneFile+"/b.txt", "alpha")
 	rig.Same(t, "AVUs", s.OK("avu", "ls", "/shared/sub/b.txt"), s.OK("avu", "ls", "/shared/a.txt"))
-	rig.Same(t, "counts", s.Counts(ticket), rig.Counts{Uses: 1, Bytes: int64(len("alpha") - len("beta") + len("from"+"source"))})
+	rig.Same(t, "what a mount shows", s.Sh(`getfattr --only-values -n user.from "$1/shared/sub/b.txt"`, s.Root), "source")
+	rig.Same(t, "counts", s.Counts(ticket), rig.Counts{Uses: 1, Bytes: int64(len("alpha") - len("beta") + len("from"+"source"+"from"+"both"))})
 	s.OK("fsck")
 }
 

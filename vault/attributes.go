@@ -81,16 +81,14 @@ func editAttributes(run runner, id ID, edit func(*call, []meta.Attribute) ([]met
 	})
 }
 
-// replaceAVUs gives an item these AVUs in place of its own. It pays for none that the item has already.
+// replaceAVUs gives an item these AVUs, in their order, in place of its own.
 func (c *call) replaceAVUs(n *meta.Node, avus []AVU) (err error) {
 	all := c.Attributes(n)
 	if len(all)+len(avus) == 0 {
 		return nil
 	}
-	for i := len(all) - 1; err == nil && i >= 0; i-- {
-		if !slices.ContainsFunc(avus, func(avu AVU) bool { return avu.is(all[i]) }) {
-			all, err = c.dropAttribute(all, i)
-		}
+	for err == nil && len(all) > 0 {
+		all, err = c.dropAttribute(all, len(all)-1)
 	}
 	if err == nil {
 		all, err = c.addMissingAVUs(all, avus)

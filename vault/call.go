@@ -88,7 +88,7 @@ func (v *View) write(what act, body func(*call) error) error {
 // govern runs a change to tickets, accounts or ACLs. When it returns, the change and its audit row
 // are on disk, and the daemon's mounts have dropped whatever it took away.
 func (v *View) govern(what act, body func(*call) error) error {
-	what.logged, what.urgent = always, true
+	what.logged, what.urgent = always, v.ticket == 0
 	err := v.write(what, func(c *call) error {
 		if v.readOnly {
 			return errReadOnly

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ticketfs/meta"
+	"ticketfs/ticketauth"
 )
 
 // The limits on locks.
@@ -27,7 +28,7 @@ type (
 func (v *Vault) Locks() (locks []Lock, err error) {
 	err = v.catalog.View(func(tx *meta.Tx) error {
 		c := adminCall(tx)
-		locks = c.withLineages(slices.DeleteFunc(tx.Locks(), c.lapseTest()))
+		locks = c.withLineages(slices.DeleteFunc(tx.Locks(), c.hasLapsed))
 		return nil
 	})
 	return locks, storageError(err)
@@ -35,9 +36,9 @@ func (v *Vault) Locks() (locks []Lock, err error) {
 
 // AddLock takes a lock, unless check refuses it for those in force.
 func (v *Vault) AddLock(wanted Lock, check func(inForce []Lock) error) error {
-	return v.update(func(tx *meta.Tx) error {
+	return v.updateIfRoom(func(tx *meta.Tx) error {
 		c := adminCall(tx)
-		locks, held := c.withLineages(dropLocks(tx, c.lapseTest())), 0
+		locks, held := c.withLineages(dropLocks(tx, c.hasLapsed)), 0
 		for _, l := range locks {
 			if l.Holder == wanted.Holder {
 				held++
@@ -56,7 +57,7 @@ func (v *Vault) AddLock(wanted Lock, check func(inForce []Lock) error) error {
 
 // ExtendLock gives a lock a new expiry, if it is still on record.
 func (v *Vault) ExtendLock(token string, until time.Time) error {
-	return v.update(func(tx *meta.Tx) error {
+	return v.updateIfRoom(func(tx *meta.Tx) error {
 		for _, l := range tx.Locks() {
 			if l.Token == token {
 				l.Expires = until.UnixNano()
@@ -94,23 +95,16 @@ func (c *call) withLineages(locks []Lock) []Lock {
 	return locks
 }
 
-// lapseTest also finds the locks that nobody could release: their items or their holders' access are gone.
-func (c *call) lapseTest() func(Lock) bool {
-	canReturn := map[LockHolder]bool{}
-	return func(l Lock) bool {
-		if _, asked := canReturn[l.Holder]; !asked {
-			canReturn[l.Holder] = c.canReturn(l.Holder)
-		}
-		item := c.Node(l.Lineage[0])
-		return item == nil || item.Orphan != nil || l.Expires <= c.now.UnixNano() || !canReturn[l.Holder]
+// hasLapsed also finds the locks that nobody could release: their items or their holders' access are gone.
+func (c *call) hasLapsed(l Lock) bool {
+	item := c.Node(l.Lineage[0])
+	if item == nil || item.Orphan != nil || l.Expires <= c.now.UnixNano() {
+		return true
 	}
-}
-
-func (c *call) canReturn(holder LockHolder) bool {
-	if holder.Ticket != 0 {
-		ticket := c.Ticket(holder.Ticket)
-		return ticket != nil && c.inForce(ticket) == nil && !c.isSpent(ticket.ID)
+	if l.Holder.Ticket != 0 {
+		ticket := c.Ticket(l.Holder.Ticket)
+		return ticket == nil || c.inForce(ticket) != nil || c.isSpent(ticket.ID) || !c.reaches(ticket.Item, item)
 	}
-	user, err := findAccount(c.Tx, holder.User, userAccount)
-	return err == nil && c.active(user)
+	user, err := findAccount(c.Tx, l.Holder.User, userAccount)
+	return err != nil || !c.active(user) || identityOf(user).RightIn(item.ACL) < ticketauth.Write
 }

@@ -151,3 +151,11 @@ func (v *Vault) closeParts() (err error) {
 func (v *Vault) update(change func(*meta.Tx) error) error {
 	return storageError(v.catalog.Update(0, change))
 }
+
+// updateIfRoom is update for a caller's change that must leave the catalog's last room alone.
+func (v *Vault) updateIfRoom(change func(*meta.Tx) error) error {
+	if v.catalog.NearlyFull() {
+		return errDiskFull
+	}
+	return v.update(change)
+}

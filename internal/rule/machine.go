@@ -24,6 +24,8 @@ type machine struct {
 	fullPaths bool
 	// A rehearsal passes over changes to the vault, and notes that it has.
 	rehearsing, skippedChange bool
+	// queryFailed stands for a query's own limits.
+	queryFailed bool
 
 	variables      map[string]value
 	stdout, stderr strings.Builder

@@ -84,15 +84,20 @@ func Run(ctx context.Context, view *vault.View, request Request) (Result, error)
 	case <-ctx.Done():
 		return Result{}, context.Cause(ctx)
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, errTime)
-	defer cancel()
-	m := &machine{ctx: ctx, view: view, fullPaths: request.FullPaths, variables: map[string]value{}, rehearsing: true}
-	result, err := m.run(p, request.Inputs)
-	// Any other failure may come of a change that was passed over.
-	if !m.skippedChange || slices.ContainsFunc([]error{errSteps, errMemory, errString, errTime}, func(limit error) bool { return errors.Is(err, limit) }) {
+	rehearsal := &machine{rehearsing: true}
+	result, err := rehearsal.perform(ctx, view, p, request)
+	// Any failure but a limit's may come of a change that was passed over.
+	passedLimit := slices.ContainsFunc([]error{errSteps, errMemory, errString, errTime}, func(limit error) bool { return errors.Is(err, limit) })
+	if !rehearsal.skippedChange || passedLimit || rehearsal.queryFailed {
 		return result, err
 	}
-	m = &machine{ctx: ctx, view: view, fullPaths: request.FullPaths, variables: map[string]value{}}
+	return new(machine).perform(ctx, view, p, request)
+}
+
+func (m *machine) perform(ctx context.Context, view *vault.View, p *program, request Request) (Result, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, maxTime, errTime)
+	defer cancel()
+	m.ctx, m.view, m.fullPaths, m.variables = ctx, view, request.FullPaths, map[string]value{}
 	return m.run(p, request.Inputs)
 }
 

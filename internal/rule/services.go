@@ -102,8 +102,9 @@ func runQuery(m *machine, in []value) ([]value, error) {
 	}
 	answer, err := query.Run(m.ctx, m.view, asked.query)
 	if answer.More && !limited {
-		return nil, vault.Invalid.Errorf("the query has more than %d rows", query.MaxCount)
+		err = vault.Invalid.Errorf("the query has more than %d rows", query.MaxCount)
 	}
+	m.queryFailed = err != nil
 	return []value{newTable(answer.Columns, answer.Rows)}, err
 }
 

@@ -76,7 +76,7 @@ func placeOfFile(local, storedName string) (folder, name string, err error) {
 func (g *getting) plan(path string, item vault.Attr, fork func(func() error) error) error {
 	local, _ := g.root.Lstat(path) // Whatever is wrong with the path shows when it is written.
 	switch {
-	case isMounted(g.top, item):
+	case path != "." && isMounted(g.top, item): // The top may be a restored twin, and cannot lie inside itself.
 		g.skip(path, theCopy)
 	case item.IsCollection():
 		return fork(func() error { return g.planCollection(path, item, local, fork) })
