@@ -16,6 +16,8 @@ const (
 	salvageFile = "salvage"
 	// The two files hold fewer records than can be numbered in this many of a number's bytes.
 	runBytes = 3
+	// noRun is the position of a store that is new, or was closed whole. It spares a start reading the journal.
+	noRun = 0
 )
 
 // replay gives Badger the commits that only the journal has.
@@ -29,7 +31,7 @@ func (s *Store) replay(dir string) error {
 		return err
 	}
 	var records []record
-	if last != 0 { // A new store has begun no run.
+	if last != noRun {
 		if records, err = s.journal.recordsAfter(last); err != nil {
 			return err
 		}

@@ -209,6 +209,7 @@ func (s *Store) Close() error {
 	err := s.flush()
 	if err == nil {
 		s.freeze()
+		s.frozen.Load().position = noRun
 		err = s.flush()
 	}
 	if errors.Is(err, kv.ErrFull) {
