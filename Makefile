@@ -12,6 +12,8 @@ RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >
 VERSION := $(shell sed -n 's/^const version = "\(.*\)"/\1/p' cmd/ticketfs/version.go)
 SOURCES := go.mod go.sum $(shell find cmd fs internal meta ticketauth vault ! -name '*_test.go' ! -path '*/testdata/*')
 BUILD := CGO_ENABLED=0 go build -trimpath
+# `make lint` runs all of vet, and go test would run a part of it again for each kind of build.
+TEST := go test -vet=off -count=1
 
 PREFIX := /usr/local
 # mount(8) looks for its helpers in /sbin only.
@@ -66,9 +68,9 @@ demo: build
 # much happens at once, and `make test-race` the rest.
 CROWDED := Sixteen|Appending|TakingAccess|Retried|ParallelUploads
 test:
-	go test $(RACE) -count=1 -timeout 10m $$(go list ./... | grep -v '/integration$$')
-	go test -count=1 -timeout 10m -parallel 4 ./integration
-	$(if $(RACE),go test -race -count=1 -timeout 10m -parallel 4 -run '$(CROWDED)' ./integration)
+	$(TEST) $(RACE) -timeout 10m $$(go list ./... | grep -v '/integration$$')
+	$(TEST) -timeout 10m -parallel 4 ./integration
+	$(if $(RACE),$(TEST) -race -timeout 10m -parallel 4 -run '$(CROWDED)' ./integration)
 
 test-race:
 	go test -race -count=1 -timeout 30m ./integration
@@ -81,8 +83,8 @@ STORIES := Cluster|Model|TakingAccess|Litmus
 CONTRACTS := ./meta/... ./vault ./internal/remote/cachedtree
 test-cluster:
 	.ci/install postgresql
-	TEST_ENGINES=postgres,s3 go test -tags cluster -count=1 -timeout 10m $(CONTRACTS)
-	TEST_ENGINES=postgres,s3 go test -tags cluster -count=1 -timeout 30m -parallel 6 -run '$(STORIES)' ./integration
+	TEST_ENGINES=postgres,s3 $(TEST) -tags cluster -timeout 10m $(CONTRACTS)
+	TEST_ENGINES=postgres,s3 $(TEST) -tags cluster -timeout 30m -parallel 6 -run '$(STORIES)' ./integration
 
 # It mounts as another OS user, and so needs root.
 test-dist: dist
