@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"errors"
 	"os"
 	"testing"
 
@@ -71,4 +72,24 @@ func TestVaultOfANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 	rig.Same(t, "the vault's files", v.Sh(fingerprint, v.Dir), before)
 	v.Sh(`cp format "$1/format"`, v.Dir)
 	rig.WantBytes(t, v.Mount()+"/file", "contents")
+}
+
+func TestADaemonWhoseVaultWasDeletedEndsAndLeavesANewOneAlone(t *testing.T) {
+	t.Parallel()
+	v := rig.NewVaultWith(t)
+	old, err := unix.PidfdOpen(v.Status().PID, 0)
+	rig.Must(t, err)
+	defer func() { rig.Must(t, unix.Close(old)) }()
+	v.Sh(`rm -r "$1"; ticketfs init`, v.Dir)
+	pid, files := v.Status().PID, v.Sh(`ls "$1/meta"`, v.Dir)
+
+	rig.Must(t, unix.PidfdSendSignal(old, unix.SIGTERM, nil, 0))
+	rig.Eventually(t, func() error {
+		if ended, err := unix.Poll([]unix.PollFd{{Fd: int32(old), Events: unix.POLLIN}}, 0); ended != 1 {
+			return errors.Join(errors.New("the old daemon is still running"), err)
+		}
+		return nil
+	})
+	rig.Same(t, "the new daemon", v.Status().PID, pid)
+	rig.Same(t, "the new catalog's files", v.Sh(`ls "$1/meta"`, v.Dir), files)
 }

@@ -44,6 +44,7 @@ type Config struct {
 type daemon struct {
 	Config
 	vault   *vault.Vault
+	folder  os.FileInfo
 	started time.Time
 	sent    atomic.Int64
 
@@ -70,6 +71,9 @@ func Run(ctx context.Context, config Config) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, d.vault.Close()) }()
+	if d.folder, err = os.Stat(d.Dir); err != nil {
+		return err
+	}
 	d.metrics = d.newMeters()
 
 	descriptors, err := remote.ListenSocket(filepath.Join(d.Dir, handoffSocket), 0o600)
@@ -107,7 +111,12 @@ func openVault(ctx context.Context, config Config) (*vault.Vault, error) {
 }
 
 func (d *daemon) closeSocket(name string, closeListener func() error) {
-	if err := errors.Join(os.Remove(filepath.Join(d.Dir, name)), closeListener()); err != nil {
+	var err error
+	// If the vault was deleted and made anew, the socket there is another daemon's.
+	if now, _ := os.Stat(d.Dir); os.SameFile(now, d.folder) {
+		err = os.Remove(filepath.Join(d.Dir, name))
+	}
+	if err := errors.Join(err, closeListener()); err != nil {
 		d.Log.WithError(err).Warn("could not close a socket")
 	}
 }

@@ -33,6 +33,7 @@ const (
 // base is Badger in managed mode, where each batch has a version and reads wait for no commit.
 type base struct {
 	db        *badger.DB
+	folder    os.FileInfo
 	reserve   *reserve
 	tableSize atomic.Int64
 	collected time.Time
@@ -49,7 +50,11 @@ func openBase(dir string, log logrus.FieldLogger) (*base, error) {
 	if err := removeEmptyLogs(dir); err != nil {
 		return nil, err
 	}
-	b := &base{reserve: &reserve{dir: dir}, collected: time.Now()}
+	folder, err := os.Stat(dir)
+	if err != nil {
+		return nil, err
+	}
+	b := &base{folder: folder, reserve: &reserve{dir: dir}, collected: time.Now()}
 	if err := b.reserve.ensureFree(b.needed()); err != nil {
 		return nil, err
 	}
@@ -153,7 +158,7 @@ func (b *base) position() (uint64, error) {
 
 // store writes a layer and syncs it. Its position goes last, as the mark that the rest is whole.
 func (b *base) store(changes *layer) error {
-	if err := b.reserve.ensureFree(b.needed()); err != nil {
+	if err := b.ready(); err != nil {
 		return err
 	}
 	mark := &layer{}
@@ -226,11 +231,23 @@ func (b *base) tend() {
 	}
 }
 
-// close skips Badger's own on a full disk: that writes a table through a memory map, and every batch
-// is synced already.
+// ready says why Badger cannot write a table, if it cannot. It would crash on a full disk, retry for ever
+// in a folder that is gone, and put its files into any new vault at the same path.
+func (b *base) ready() error {
+	if now, err := os.Stat(b.reserve.dir); err != nil || !os.SameFile(now, b.folder) {
+		return fmt.Errorf("%s has been moved or deleted while in use", b.reserve.dir)
+	}
+	return b.reserve.ensureFree(b.needed())
+}
+
+// close can do without Badger's own, since every batch is synced already.
 func (b *base) close() error {
-	if errors.Is(b.reserve.ensureFree(b.needed()), kv.ErrFull) {
+	err := b.ready()
+	if err == nil {
+		return b.db.Close()
+	}
+	if errors.Is(err, kv.ErrFull) {
 		return nil
 	}
-	return b.db.Close()
+	return err
 }
