@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -65,7 +66,8 @@ func (d *daemon) openSite(config siteConfig) *site {
 	var serving sync.WaitGroup
 	serve := func(serve func() error) {
 		serving.Go(func() {
-			if err := serve(); !errors.Is(err, http.ErrServerClosed) {
+			// EINVAL is from a listener that `serve` has shut down as it ends, before this has heard of that.
+			if err := serve(); !errors.Is(err, http.ErrServerClosed) && !errors.Is(err, syscall.EINVAL) {
 				d.Log.WithError(err).Error("a listener failed")
 			}
 		})
