@@ -101,6 +101,11 @@ func TestACopyTakesInNeitherTheVaultNorItself(t *testing.T) {
 	rig.Has(t, v.Run("get", "/copy", home+"/mount/copy/inside").Stderr, "the copy itself")
 	rig.Same(t, "what was got", v.OK("ls", "/copy/inside"), "file\nmount/")
 	v.OK("unmount", home+"/mount")
+
+	// A pipe gives its ticket only once.
+	piped := v.Command("put", v.Dir+"/meta", "meta", "--ticket-file", "/dev/stdin")
+	piped.Stdin = strings.NewReader(v.Ticket("/copy", "--mode", "write"))
+	rig.ExpectFailure(t, rig.Run(t, piped), 2, "the vault's own folder")
 }
 
 func TestFlagsCountWhereverTheyStand(t *testing.T) {

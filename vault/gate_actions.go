@@ -42,12 +42,20 @@ func (c *call) requireFirstHandLogin() error {
 
 // requireGrant holds for admins too, who can give themselves what they lack.
 func (c *call) requireGrant(scope ticketauth.Scope) error {
-	for _, id := range append([]ticketauth.Principal{c.who.User}, c.who.Groups...) {
-		if account := c.Account(id); account != nil && slices.Contains(account.Grants, scope) {
-			return nil
-		}
+	if c.firstWithGrant(scope, c.who.User, c.who.Groups) != nil {
+		return nil
 	}
 	return Denied.Errorf("this token needs the grant %s, which %s does not have: ask an admin", scope.Grant(), c.nameOf(c.Account(c.who.User)))
+}
+
+// firstWithGrant returns the account if it has a grant itself, or else a group that gives it, or nil.
+func (c *call) firstWithGrant(scope ticketauth.Scope, id ticketauth.Principal, groups []ticketauth.Principal) *meta.Account {
+	for _, id := range append([]ticketauth.Principal{id}, groups...) {
+		if account := c.Account(id); account != nil && slices.Contains(account.Grants, scope) {
+			return account
+		}
+	}
+	return nil
 }
 
 // isPerson reports whether the caller is logged in as a user, or as a member who has that user's password.

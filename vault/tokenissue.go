@@ -113,10 +113,8 @@ func (v *View) SetGrant(name, grant string, granted bool) error {
 		if account.ID == anonymousUser {
 			return Invalid.Errorf("anonymous cannot issue tokens")
 		}
-		for _, id := range account.Groups {
-			if group := c.Account(id); !granted && !slices.Contains(account.Grants, scope) && group != nil && slices.Contains(group.Grants, scope) {
-				return Invalid.Errorf("%s has that grant from the group %s: take it from the group", c.nameOf(account), c.nameOf(group))
-			}
+		if from := c.firstWithGrant(scope, account.ID, account.Groups); !granted && from != nil && from.ID != account.ID {
+			return Invalid.Errorf("%s has that grant from the group %s: take it from the group", c.nameOf(account), c.nameOf(from))
 		}
 		grants := slices.DeleteFunc(slices.Clone(account.Grants), func(s ticketauth.Scope) bool { return s == scope })
 		if granted {

@@ -108,7 +108,7 @@ func (in *invocation) copyAndIssue(client *remote.Client, local string) (ticket 
 			}
 		}()
 	}
-	summary, err := in.copy(transfer.Put, client, local, collection, defaultJobs)
+	summary, err := withProgress(transfer.Put, client, local, collection, transfer.Options{Jobs: defaultJobs})
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -41,11 +43,23 @@ type mover func(client *remote.Client, from, to string, options transfer.Options
 
 func transferCommand(move mover, c command) *cli.Command {
 	c.flags = []cli.Flag{&cli.IntFlag{Name: "jobs", Value: defaultJobs, Usage: "copy `N` files at once"}}
-	c.run = connected(func(in *invocation, client *remote.Client) error {
+	c.run = func(in *invocation) error {
+		t, err := in.target()
+		if err != nil {
+			return err
+		}
+		client, err := t.connect()
+		if err != nil {
+			return err
+		}
+		defer client.Close()
 		if in.Int("jobs") < 1 || in.Int("jobs") > maxJobs {
 			return vault.Invalid.Errorf("--jobs must be from 1 to %d", maxJobs)
 		}
-		summary, err := in.copy(move, client, in.arg(0), in.arg(1), in.Int("jobs"))
+		if err := t.requireOutside(in.arg(slices.Index(strings.Fields(c.args), "LOCAL"))); err != nil {
+			return err
+		}
+		summary, err := withProgress(move, client, in.arg(0), in.arg(1), transfer.Options{Jobs: in.Int("jobs"), VaultFolder: t.folderInfo()})
 		if err != nil {
 			return err
 		}
@@ -54,21 +68,29 @@ func transferCommand(move mover, c command) *cli.Command {
 		}
 		sayCopied(summary)
 		return nil
-	})
+	}
 	return c.build()
 }
 
-func (in *invocation) copy(move mover, client *remote.Client, from, to string, jobs int) (transfer.Summary, error) {
+// requireOutside refuses a local path in the target's own folder.
+func (t target) requireOutside(local string) error {
+	local, err := filepath.Abs(local)
+	if err == nil && t.dir != "" && within(withoutSymlinks(local), withoutSymlinks(t.dir)) {
+		return vault.Invalid.Errorf("%q is in the vault's own folder, which only `ticketfs backup` copies safely", local)
+	}
+	return nil
+}
+
+// folderInfo is nil for a vault that is reached by its address.
+func (t target) folderInfo() os.FileInfo {
+	info, _ := os.Stat(t.dir) // What cannot be seen cannot be copied either.
+	return info
+}
+
+func withProgress(move mover, client *remote.Client, from, to string, options transfer.Options) (transfer.Summary, error) {
 	var bar progress
 	defer bar.end()
-	options := transfer.Options{Jobs: jobs, Begin: bar.begin, Warn: func(text string) { warn("%s", text) }}
-	if t, err := in.place(); err == nil && t.dir != "" {
-		local, err := filepath.Abs(choose(in.Command.Name == "get", to, from))
-		if err == nil && within(withoutSymlinks(local), withoutSymlinks(t.dir)) {
-			return transfer.Summary{}, vault.Invalid.Errorf("%q is in the vault's own folder, which only `ticketfs backup` copies safely", local)
-		}
-		options.VaultFolder, _ = os.Stat(t.dir) // What cannot be seen cannot be copied either.
-	}
+	options.Begin, options.Warn = bar.begin, func(text string) { warn("%s", text) }
 	return move(client, from, to, options)
 }
 
